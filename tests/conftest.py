@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of other people's spectra and tables, which is not part of the project."""
+    folder = os.environ.get("TFIT_SHARED")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs the reference data: set TFIT_SHARED to its folder")
+    return Path(folder).resolve()

@@ -1,0 +1,1 @@
+"""The fit-spectrum command: argument parsing only."""

@@ -1,0 +1,1 @@
+"""A model and a spectrum to temperatures."""

@@ -1,0 +1,1 @@
+"""The spectrometer: apparatus function, wavelength axis and response."""

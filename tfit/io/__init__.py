@@ -1,0 +1,1 @@
+"""Spectrometer files in, tables out."""

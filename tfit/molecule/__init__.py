@@ -1,0 +1,1 @@
+"""Spectroscopic constants to levels to lines."""
