@@ -1,0 +1,41 @@
+"""The options that say how a spectrum file is read, shared by the commands that read one."""
+
+import argparse
+import re
+from typing import Any
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file")
+    group.add_argument("--column", metavar="C", help="intensity column: its name, or its number counted from 1")
+    group.add_argument("--error-column", metavar="C", help="column of standard deviations, or 'none' to ignore it")
+    group.add_argument("--frame", metavar="N", type=int, help="one frame of a file that has several, counted from 0")
+    group.add_argument(
+        "--x-unit", metavar="U", help="nm, angstrom, um, m, cm-1 or pixel (default: what the file says or implies)"
+    )
+    group.add_argument(
+        "--medium",
+        type=str.lower,
+        choices=("air", "vacuum"),
+        help="medium of the wavelengths (default: what the file says, else air)",
+    )
+    group.add_argument(
+        "--rows",
+        metavar="LO:HI|each",
+        type=_rows,
+        help="for a camera image: sum rows LO to HI (from 0, both included), or take each row as a frame",
+    )
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `tfit.read` that were given. Without "frame", they suit `tfit.read_series` too."""
+    names = ("column", "error_column", "frame", "x_unit", "medium", "rows")
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def _rows(text: str) -> tuple[int, int] | str:
+    if text.lower() == "each":
+        return "each"
+    if match := re.fullmatch(r"\s*(\d+)\s*(?:[:-]\s*(\d+)\s*)?", text):
+        return int(match[1]), int(match[2] or match[1])
+    raise argparse.ArgumentTypeError(f"{text!r} is neither a range of rows such as 100:140 nor 'each'")

@@ -1,0 +1,138 @@
+"""Units of the spectral axis: converting them to nm, and finding the one that a silent file means."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tfit.arrays import Floats
+from tfit.errors import InputError, unknown
+from tfit.spectrum import Spectrum
+
+NM_PER_UNIT = {"nm": 1.0, "angstrom": 0.1, "um": 1e3, "m": 1e9}
+SYMBOLS = {"nm": "nm", "angstrom": "Å", "um": "µm", "m": "m", "cm-1": "cm⁻¹", "pixel": "pixels"}
+_SPELLINGS = {
+    "nm": "nanometer nanometers nanometre nanometres",
+    "angstrom": "a å aa ang angstroms angstroem ångström",
+    "um": "μm micron microns micrometer micrometers micrometre micrometres",
+    "m": "meter meters metre metres",
+    "cm-1": "cm^-1 cm⁻¹ 1/cm wavenumber wavenumbers",
+    "pixel": "px pixels",
+}
+_UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in (unit, *others.split())}
+
+# Detectors and gratings for emission work span about this much; an axis that leaves it was not read in its own unit.
+_OPTICAL_NM = (100.0, 30_000.0)
+# Silicon detectors end here. Past it, an axis in the thousands is far more often in Å than in nm.
+_SILICON_END_NM = 1_100.0
+
+
+def parse_unit(text: str) -> str:
+    """The key of SYMBOLS for a unit as a user spells it."""
+    try:
+        return _UNITS[str(text).strip().casefold()]
+    except KeyError:
+        raise unknown("axis unit", str(text), SYMBOLS) from None
+
+
+def to_nm(x: Floats, unit: str) -> Floats:
+    """Wavelengths from an axis in `unit`. Wavenumbers give vacuum wavelengths."""
+    if unit == "cm-1":
+        if x.min() <= 0:
+            raise InputError(f"an axis in cm⁻¹ cannot reach {x.min():g}; is it a Raman shift, or in another unit?")
+        return 1e7 / x
+    return x / 10 if unit == "angstrom" else x * NM_PER_UNIT[unit]
+
+
+def resolve_axis(spectrum: Spectrum, bands_nm: Sequence[tuple[float, float]]) -> Spectrum:
+    """The spectrum with its axis in nm, where its file named no unit: the unit that puts some of the bands in range.
+
+    An axis that covers a band in nm, and starts below 1,100, is in nm. Otherwise exactly one unit must fit; with none,
+    the axis stays as it is. Spectra in nm or in pixels come back unchanged.
+    """
+    if spectrum.x_unit != "unknown":
+        return spectrum
+    x = spectrum.wavelength_nm
+    units = _fitting_units(x, bands_nm)
+    if len(units) > 1:
+        readings = " or ".join(f"{SYMBOLS[unit]} ({_span(x, unit)})" for unit in units)
+        options = " or ".join(f"--x-unit {unit}" for unit in units)
+        name = spectrum.source or "The spectrum"
+        raise InputError(f"{name} names no unit, and its axis could be in {readings}: give {options}.")
+    unit = units[0] if units else "nm"
+    reason = f", which puts the bands in range ({_span(x, unit)})" if units else ""
+    note = f"The axis names no unit: it was read as {SYMBOLS[unit]}{reason}."
+    return replace(
+        spectrum,
+        wavelength_nm=to_nm(x, unit),
+        x_unit="nm",
+        medium="vacuum" if unit == "cm-1" else spectrum.medium,
+        notes=(*spectrum.notes, note),
+    )
+
+
+def likely_unit(x: Floats) -> str | None:
+    """The unit that an axis is most often in, from its size alone; None where its size does not tell."""
+    low, high = float(x.min()), float(x.max())
+    if _OPTICAL_NM[0] <= low <= _SILICON_END_NM and high <= _OPTICAL_NM[1]:
+        return "nm"
+    for unit in ("um", "m"):
+        if _OPTICAL_NM[0] <= low * NM_PER_UNIT[unit] and high * NM_PER_UNIT[unit] <= _OPTICAL_NM[1]:
+            return unit
+    return None
+
+
+def _fitting_units(x: Floats, bands_nm: Sequence[tuple[float, float]]) -> list[str]:
+    def covers(low: float, high: float) -> bool:
+        return any(low < end and start < high for start, end in bands_nm)
+
+    if x[0] < _SILICON_END_NM and covers(x[0], x[-1]):
+        return ["nm"]
+    if x[0] <= 0:
+        return []
+    ends = {unit: np.sort(to_nm(x[[0, -1]], unit)) for unit in (*NM_PER_UNIT, "cm-1")}
+    return [
+        unit
+        for unit, (low, high) in ends.items()
+        if low >= _OPTICAL_NM[0] and high <= _OPTICAL_NM[1] and covers(low, high)
+    ]
+
+
+def _span(x: Floats, unit: str) -> str:
+    low, high = np.sort(to_nm(x[[0, -1]], unit))
+    return f"{low:.5g}-{high:.5g} nm"
+
+
+def resolve_offset_unit(offsets: Floats, profile: Floats, step_nm: float) -> tuple[float, str]:
+    """(nm per unit of `offsets`, a note for the user) for a slit table that names no unit.
+
+    A slit function is between one and a few tens of pixels wide. Widths of 1.5 to 15 pixels are the usual ones, and as
+    that range is a factor of ten, only one unit can give them. Outside it, 0.7 to 100 pixels do if only one unit does.
+    """
+    width = _half_maximum_width(np.asarray(offsets, float), np.asarray(profile, float))
+    pixels = {unit: width * factor / step_nm for unit, factor in NM_PER_UNIT.items()}
+    possible = [unit for unit, count in pixels.items() if 0.7 <= count <= 100]
+    usual = [unit for unit in possible if 1.5 <= pixels[unit] < 15]
+    if not (units := usual or possible) or len(units) > 1:
+        raise InputError(
+            f"The slit table names no unit, and its width of {width:.3g} beside pixels of {step_nm:.3g} nm does not "
+            "settle it: put a first line such as 'offset (nm)' or 'offset (angstrom)' in the table."
+        )
+    unit = units[0]
+    note = (
+        f"The slit table names no unit: it was read as {SYMBOLS[unit]}, "
+        f"which makes it {width * NM_PER_UNIT[unit]:.3g} nm ({pixels[unit]:.1f} pixels) wide."
+    )
+    return NM_PER_UNIT[unit], note
+
+
+def _half_maximum_width(x: Floats, y: Floats) -> float:
+    order = np.argsort(x)
+    x, y = x[order], y[order] - (y.max() + y.min()) / 2
+    above = np.flatnonzero(y > 0)
+    if above.size == 0 or above[0] == 0 or above[-1] == x.size - 1:
+        raise InputError("The slit table must rise to a peak and fall to under half of it on both sides.")
+    first, last = above[0], above[-1]
+    left = np.interp(0, y[[first - 1, first]], x[[first - 1, first]])
+    right = np.interp(0, y[[last + 1, last]], x[[last + 1, last]])
+    return float(right - left)
