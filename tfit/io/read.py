@@ -55,7 +55,7 @@ def read_series(
 
 
 def read_curve(path: PathLike) -> tuple[Floats, Floats, str | None]:
-    """(x, y, unit) of a two-column table. The unit is "nm" where the file names one (x is then converted), else None."""
+    """(x, y, unit) of a two-column table. The unit is "nm" (x is converted) where the file names one, else None."""
     _, values = _table(path)
     return values[:, 0], values[:, 1], None
 
