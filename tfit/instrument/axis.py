@@ -1,0 +1,110 @@
+"""The wavelength axis that a lamp gives to one detector at one grating position."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from tfit.air import vacuum_to_air_nm
+from tfit.arrays import Floats
+from tfit.spectrum import Spectrum
+
+_MAX_DEGREE = 4
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Air wavelength from a file's own axis x, which is in pixels or in air nm.
+
+    The polynomial's variable runs from -1 at the grid's first point to 1 at its last. For pixels it is the
+    wavelength. For nm it is what to add to x, and it is held constant beyond the outermost lamp lines.
+
+    Attributes:
+        unit: "pixel" or "nm".
+        points, grid: The number of points of the lamp's grid, and x at its first, middle and last one.
+        coefficients_nm: The polynomial, constant term first.
+        line_span: x at the outermost lines that were fitted.
+        rms_nm: The root mean square of those lines' residuals.
+    """
+
+    unit: str
+    points: int
+    grid: tuple[float, ...]
+    coefficients_nm: tuple[float, ...]
+    line_span: tuple[float, ...]
+    rms_nm: float
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        x = np.asarray(x, dtype=float)
+        if self.unit == "pixel":
+            return polynomial.polyval(reduced(x, self.grid), self.coefficients_nm)
+        return x + polynomial.polyval(reduced(np.clip(x, *self.line_span), self.grid), self.coefficients_nm)
+
+    def suits(self, spectrum: Spectrum) -> bool:
+        """Whether the spectrum is on the lamp's grid, to a twentieth of a step."""
+        if spectrum.wavelength_nm.size != self.points:
+            return False
+        if self.unit == "pixel" or spectrum.x_unit == "pixel":
+            return self.unit == spectrum.x_unit
+        step = (self.grid[-1] - self.grid[0]) / self.points
+        return bool(np.abs(np.subtract(landmarks(own_axis(spectrum)), self.grid)).max() <= 0.05 * step)
+
+    def wavelengths_nm(self, spectrum: Spectrum) -> Floats:
+        """The wavelengths of a spectrum that it suits, whose pixels may be counted from another number."""
+        x = own_axis(spectrum)
+        return self(x - x[0] + self.grid[0] if self.unit == "pixel" else x)
+
+
+def own_axis(spectrum: Spectrum) -> Floats:
+    """The file's axis, in pixels or in air nm."""
+    in_vacuum = spectrum.medium == "vacuum" and spectrum.x_unit != "pixel"
+    return vacuum_to_air_nm(spectrum.wavelength_nm) if in_vacuum else spectrum.wavelength_nm
+
+
+def landmarks(x: Floats) -> tuple[float, ...]:
+    return float(x[0]), float(x[x.size // 2]), float(x[-1])
+
+
+def reduced(x: Floats, grid: tuple[float, ...]) -> Floats:
+    return (2 * x - grid[0] - grid[-1]) / (grid[-1] - grid[0])
+
+
+def fit_axis(spectrum: Spectrum, x: Floats, true_nm: Floats, sigma_nm: Floats) -> Axis:
+    """The polynomial through lines seen at x, of the lowest degree that predicts a left-out line about as well as any.
+
+    A line that misses by five times the typical residual is dropped.
+    """
+    in_pixels = spectrum.x_unit == "pixel"
+    grid = landmarks(own_axis(spectrum))
+    t, target = reduced(x, grid), true_nm if in_pixels else true_nm - x
+    kept = np.ones(x.size, dtype=bool)
+    while True:
+        lowest = min(2, int(kept.sum()) - 2) if in_pixels else 0
+        coefficients, left_out = _best_polynomial(t[kept], target[kept], sigma_nm[kept], max(lowest, int(in_pixels)))
+        if kept.sum() < coefficients.size + 4 or left_out.max() < 5 * max(1.0, 1.5 * float(np.median(left_out))):
+            break
+        kept[np.flatnonzero(kept)[left_out.argmax()]] = False
+    rms_nm = float(np.sqrt(np.mean((polynomial.polyval(t, coefficients) - target)[kept] ** 2)))
+    span = float(x[kept].min()), float(x[kept].max())
+    unit = "pixel" if in_pixels else "nm"
+    return Axis(unit, spectrum.wavelength_nm.size, grid, tuple(coefficients.tolist()), span, rms_nm)
+
+
+def _best_polynomial(t: Floats, target: Floats, sigma: Floats, lowest: int) -> tuple[Floats, Floats]:
+    """The coefficients, and each point's residual over its own standard deviation."""
+    places = 1 + np.count_nonzero(np.diff(np.sort(t)) > 0.04)  # close lines do not pin a further term
+    best = None
+    for degree in range(lowest, max(lowest, min(_MAX_DEGREE, places - 1, t.size - 2)) + 1):
+        design = polynomial.polyvander(t, degree) / sigma[:, None]
+        inverse = np.linalg.pinv(design)
+        coefficients = inverse @ (target / sigma)
+        freedom = np.maximum(1 - np.einsum("ij,ji->i", design, inverse), 1e-3)
+        residual = np.abs(target / sigma - design @ coefficients)
+        miss = max(float(np.mean(residual / freedom)), 0.5)
+        if best is None or miss < 0.7 * best[0]:
+            best = miss, coefficients, residual / np.sqrt(freedom)
+    assert best is not None
+    return best[1], best[2]

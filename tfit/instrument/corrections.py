@@ -1,0 +1,102 @@
+"""What is done to raw counts before any fit: finding clipped pixels, and taking off a dark or a background."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tfit.arrays import Bools, Floats
+from tfit.errors import InputError
+from tfit.spectrum import Spectrum
+
+_CONVERTER_LIMITS = frozenset(2.0**bits - 1 for bits in (12, 14, 15, 16, 18, 20))
+_CHANCE_OF_A_TIE = 1e-4
+_PLATEAU_DEPTH = 0.006  # of the spectrum's height: room for a dark frame's pattern on a clipped top
+_PLATEAU_EDGE = 0.2
+
+
+def clipped(spectrum: Spectrum, limit: float | None = None) -> Bools:
+    """True at saturated pixels: those the file marks, those at or above `limit`, and a flat top at the maximum."""
+    counts = spectrum.intensity
+    found = _flat_top(counts)
+    if limit is not None:
+        found |= counts >= limit
+    if spectrum.saturation is not None:
+        found |= spectrum.saturation
+    return found
+
+
+def _flat_top(counts: Floats) -> Bools:
+    top, bottom = float(np.fmax.reduce(counts)), float(np.fmin.reduce(counts))
+    if not 0 < top - bottom < np.inf:
+        return np.zeros(counts.size, dtype=bool)
+    near = counts >= top - _PLATEAU_DEPTH * (top - bottom)
+    if top in _CONVERTER_LIMITS:
+        return counts == top
+    if np.count_nonzero(near) < 3:
+        return np.zeros(counts.size, dtype=bool)
+    at_top = counts == top
+    if _too_many_ties(counts, top, int(np.count_nonzero(at_top))):
+        return at_top
+    return near & _has_plateau(counts, near, top - _PLATEAU_EDGE * (top - bottom))
+
+
+def _too_many_ties(counts: Floats, top: float, ties: int) -> bool:
+    """Whether chance fails to explain the ties at the maximum, given how densely the values below it lie."""
+    below = np.sort(counts[counts < top])
+    steps = np.diff(below, append=top)
+    if ties < 3 or below.size < 8:
+        return False
+    quantum = steps[steps > 0].min()
+    ties_expected = 8 * quantum / (top - below[-8])
+    if ties_expected >= 8:  # the next level is crowded: compare with its whole population
+        ties_expected = np.count_nonzero(below == below[-1])
+    log_chance = np.log(ties_expected / np.arange(1, ties)).sum()  # Poisson, for the ties beyond the first
+    return bool(log_chance < np.log(_CHANCE_OF_A_TIE) and ties > 3 * ties_expected)
+
+
+def _has_plateau(counts: Floats, near: Bools, foot: float) -> bool:
+    """Whether four or more neighbours at the maximum end in a cliff on both sides, as after a dark subtraction."""
+    edges = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+    return any(
+        stop - start >= 4 and start >= 2 and stop + 1 < counts.size and max(counts[start - 2], counts[stop + 1]) < foot
+        for start, stop in edges.tolist()
+    )
+
+
+def same_grid(first: Spectrum, second: Spectrum) -> bool:
+    """Whether two spectra have the same points, to a twentieth of a step."""
+    one, other = first.wavelength_nm, second.wavelength_nm
+    return one.size == other.size and bool(np.abs(one - other).max() <= 0.05 * np.ptp(one) / (one.size - 1))
+
+
+def subtract(spectrum: Spectrum, dark: Spectrum, *, limit: float | None = None) -> Spectrum:
+    """The spectrum less a dark or background taken on the same pixels.
+
+    Saturation is looked for first, in the raw counts (see `clipped`), since subtracting hides it. Errors add in
+    quadrature; the result has none unless the spectrum had.
+    """
+    name = dark.source or "the dark or background"
+    bare_pixels = dark.x_unit == "pixel" and dark.intensity.size == spectrum.intensity.size
+    if not (bare_pixels or same_grid(spectrum, dark)):
+        raise InputError(
+            f"Cannot subtract {name} ({_grid(dark)}) from {spectrum.source or 'the spectrum'} ({_grid(spectrum)}): "
+            "they must be taken on the same pixels."
+        )
+    saturation = clipped(spectrum, limit) | clipped(dark, limit)
+    sigma = spectrum.sigma
+    if sigma is not None and dark.sigma is not None:
+        sigma = np.hypot(sigma, dark.sigma)
+    return replace(
+        spectrum,
+        intensity=spectrum.intensity - dark.intensity,
+        sigma=sigma,
+        saturation=saturation if saturation.any() else spectrum.saturation,
+        notes=(*spectrum.notes, f"Subtracted {name}."),
+    )
+
+
+def _grid(spectrum: Spectrum) -> str:
+    axis = spectrum.wavelength_nm
+    return f"{axis.size} points, {axis[0]:.6g} to {axis[-1]:.6g}"

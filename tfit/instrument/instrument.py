@@ -1,0 +1,197 @@
+"""A spectrometer: its apparatus function, wavelength axis and response."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfit.arrays import Floats
+from tfit.errors import InputError
+from tfit.instrument import storage
+from tfit.instrument.axis import Axis, own_axis
+from tfit.instrument.profile import Profile
+from tfit.instrument.records import Anchor, LampLine, Trace, Widths
+from tfit.instrument.response import Response
+from tfit.instrument.slit import slit_profile
+from tfit.instrument.tables import label
+from tfit.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FAR = 0.12  # of the wavelength: about 50 nm in the violet
+_POOR_MISFIT = 0.04
+
+
+@dataclass(frozen=True, repr=False)
+class Instrument:
+    """What a spectrometer does to light. Make one with `tfit.calibrate`, `load`, `gaussian` or `from_slit`.
+
+    Attributes:
+        name: Its name in results.
+        anchors: The apparatus function at the wavelengths where it was measured.
+        widths: Its width at every wavelength.
+        axes: A wavelength axis for each grid on which a lamp was taken.
+        lines: The lamp's identified lines.
+        response_curve: Its sensitivity, if known.
+        saturation_counts: The raw counts from which a pixel is not to be trusted, if the user gave them.
+        nominal: True for a stated width that nobody measured.
+        notes: Sentences on how it was made.
+        cautions: Doubts from its calibration, which every fit repeats.
+    """
+
+    name: str
+    anchors: tuple[Anchor, ...] = field(hash=False)
+    widths: Widths
+    axes: tuple[Axis, ...] = ()
+    lines: tuple[LampLine, ...] = field(default=(), hash=False)
+    response_curve: Response | None = None
+    saturation_counts: float | None = None
+    nominal: bool = False
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    traces: tuple[Trace, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if not self.anchors:
+            raise InputError("An instrument needs at least one apparatus function.")
+
+    @classmethod
+    def gaussian(cls, fwhm_nm: float) -> Instrument:
+        """An exact Gaussian of the same width everywhere."""
+        return cls._uniform(f"Gaussian, FWHM {fwhm_nm:g} nm", Profile(float(fwhm_nm)))
+
+    @classmethod
+    def from_slit(cls, table: Any, *, unit: str | None = None, step_nm: float | None = None) -> Instrument:
+        """A tabulated apparatus function, from a file or an (offset, height) pair.
+
+        Where neither the file nor `unit` names the offsets' unit, `step_nm`, the spectrum's pixel step, settles it.
+        With none of them it is nm.
+        """
+        profile, notes = slit_profile(table, unit, step_nm)
+        return replace(cls._uniform(label(table) or "tabulated slit", profile), notes=notes)
+
+    @classmethod
+    def _uniform(cls, name: str, profile: Profile) -> Instrument:
+        return cls(name, (Anchor(0.0, profile),), Widths((0.0,), (profile.fwhm_nm,), (0.0,)))
+
+    def fwhm_nm(self, wavelength_nm: ArrayLike) -> Floats:
+        """The full width at half maximum; constant beyond the outermost lamp lines."""
+        return np.interp(np.asarray(wavelength_nm, dtype=float), self.widths.wavelength_nm, self.widths.fwhm_nm)
+
+    def profile(self, wavelength_nm: float) -> Profile:
+        """The apparatus function: the shape measured nearest, at this wavelength's width."""
+        return Profile(float(self.fwhm_nm(wavelength_nm)), self._nearest(wavelength_nm).profile.shape)
+
+    def profile_variants(self, wavelength_nm: float) -> tuple[Profile, ...]:
+        """The profile moved by one sigma along each independent direction of its uncertainty; empty if exact.
+
+        The changes that they make to any result add in quadrature to its error from the calibration.
+        """
+        anchor, profile, widths = self._nearest(wavelength_nm), self.profile(wavelength_nm), self.widths
+        variants = [variant.scaled(profile.fwhm_nm / anchor.profile.fwhm_nm) for variant in anchor.variants]
+        beyond_nm = max(widths.wavelength_nm[0] - wavelength_nm, wavelength_nm - widths.wavelength_nm[-1], 0.0)
+        sigma = float(np.interp(wavelength_nm, widths.wavelength_nm, widths.relative_sigma))
+        if sigma := math.hypot(sigma, min(beyond_nm * widths.relative_sigma_per_nm, 0.5)):
+            variants.append(profile.scaled(1 + sigma))
+        return (*variants, *self._towards_next_anchor(wavelength_nm, anchor, profile))
+
+    def _nearest(self, wavelength_nm: float) -> Anchor:
+        return min(self.anchors, key=lambda anchor: abs(anchor.wavelength_nm - wavelength_nm))
+
+    def _towards_next_anchor(self, wavelength_nm: float, anchor: Anchor, profile: Profile) -> tuple[Profile, ...]:
+        """Away from an anchor the shape is uncertain by as much as it changes on the way to the next."""
+        others = [other for other in self.anchors if other is not anchor]
+        if not others:
+            return ()
+        other = min(others, key=lambda other: abs(other.wavelength_nm - wavelength_nm))
+        share = min(abs(wavelength_nm - anchor.wavelength_nm) / abs(other.wavelength_nm - anchor.wavelength_nm), 0.5)
+        return (profile.mixed(Profile(profile.fwhm_nm, other.profile.shape), share),) if share > 0.05 else ()
+
+    def response(self, wavelength_nm: ArrayLike) -> Floats | None:
+        """Relative counts per photon, to multiply into a model in photons; None if the response is not known."""
+        return None if self.response_curve is None else self.response_curve(wavelength_nm)
+
+    def apply_axis(self, spectrum: Spectrum) -> Spectrum:
+        """The spectrum on the lamp's wavelengths (air) if it shares the lamp's grid, and otherwise unchanged."""
+        axes = [axis for axis in self.axes if axis.suits(spectrum)]
+        if spectrum.x_unit == "pixel" and len(axes) != 1:
+            raise InputError(self._why_no_axis(spectrum))
+        if not axes:
+            return spectrum
+        wavelength_nm = axes[0].wavelengths_nm(spectrum)
+        if spectrum.x_unit == "pixel":
+            detail = "which holds only if the grating has not moved since"
+        else:
+            detail = f"which moves the file's by {np.mean(wavelength_nm - own_axis(spectrum)):+.4f} nm on average"
+        notes = (*spectrum.notes, f"The wavelengths are those of the lamp calibration {self.name}, {detail}.")
+        return replace(spectrum, wavelength_nm=wavelength_nm, x_unit="nm", medium="air", notes=notes)
+
+    def _why_no_axis(self, spectrum: Spectrum) -> str:
+        sizes = " and ".join(str(axis.points) for axis in self.axes if axis.unit == "pixel")
+        return (
+            f"{spectrum.source or 'The spectrum'} has {spectrum.intensity.size} pixels and no wavelengths, and the "
+            f"instrument {self.name} has {f'axes for {sizes} pixels' if sizes else 'no axis for bare pixels'}: "
+            "calibrate with one lamp taken and saved in the same way."
+        )
+
+    def warnings(self, lo_nm: float, hi_nm: float) -> list[str]:
+        """Why this instrument may not describe a spectrum in that range; empty in the ordinary case."""
+        found = list(self.cautions)
+        if self.nominal:
+            found.append(f"The instrument {self.name} is nominal, not measured: calibrate yours with a lamp (--lamp).")
+        measured_nm = np.array([line.reference_nm for line in self.lines if line.fwhm_nm is not None])
+        if not measured_nm.size:
+            return found
+        middle_nm = (lo_nm + hi_nm) / 2
+        gaps_nm = np.maximum(lo_nm - measured_nm, measured_nm - hi_nm)
+        if gaps_nm.min() > _FAR * middle_nm:
+            found.append(
+                f"The nearest usable lamp line, {measured_nm[gaps_nm.argmin()]:.2f} nm, is {gaps_nm.min():.0f} nm from "
+                "the band, where the apparatus function may differ: take a lamp with a line nearer to it."
+            )
+        anchor = self._nearest(middle_nm)
+        if anchor.misfit > _POOR_MISFIT:
+            found.append(
+                f"The apparatus function misses the lamp near {anchor.wavelength_nm:.0f} nm by {anchor.misfit:.0%} of "
+                "its peak: look at the calibration's plot, or take a longer exposure."
+            )
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON or TOML."""
+        return storage.to_dict(self)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Instrument:
+        return storage.from_dict(cls, data, "The instrument")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a TOML file that `load` reads back to an equal instrument."""
+        storage.write(self.to_dict(), path)
+
+    @classmethod
+    def load(cls, path_or_name: str | os.PathLike[str]) -> Instrument:
+        """From a saved file, or by the name of a bundled one such as "paper-cn"."""
+        return storage.from_dict(cls, storage.read(path_or_name), str(path_or_name))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The apparatus function on `ax`; without one, a new figure with all the panels to judge a calibration by."""
+        from tfit.report.calibration import plot_instrument
+
+        return plot_instrument(self, ax)
+
+    def __repr__(self) -> str:
+        low, high = (f"{width:.3g}" for width in (min(self.widths.fwhm_nm), max(self.widths.fwhm_nm)))
+        kinds = ", ".join(dict.fromkeys(anchor.profile.kind for anchor in self.anchors))
+        return f"<Instrument {self.name}: {kinds}, FWHM {low if low == high else f'{low}-{high}'} nm>"
+
+    def _repr_html_(self) -> str:
+        from tfit.report.display import instrument_html
+
+        return instrument_html(self)

@@ -1,0 +1,34 @@
+"""Two-column tables that describe an instrument, from a file or from arrays."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from tfit.arrays import Floats
+from tfit.errors import InputError
+from tfit.io.read import read_curve
+
+
+def curve(source: Any, what: str) -> tuple[Floats, Floats, str | None]:
+    """(x, y, unit) from a path or an (x, y) pair: finite, with x rising. The unit is "nm" or, unstated, None."""
+    unit = None
+    if isinstance(source, str | os.PathLike):
+        x, y, unit = read_curve(source)
+    else:
+        try:
+            x, y = (np.asarray(column, dtype=float) for column in source)
+        except (TypeError, ValueError):
+            raise InputError(f"The {what} must be a file or a pair of arrays (x, y).") from None
+    if x.ndim != 1 or x.shape != y.shape:
+        raise InputError(f"The {what} needs two columns of equal length.")
+    finite = np.isfinite(x) & np.isfinite(y)
+    x, group = np.unique(x[finite], return_inverse=True)
+    if x.size < 2:
+        raise InputError(f"The {what} needs at least two rows of numbers.")
+    return x, np.bincount(group, y[finite]) / np.bincount(group), unit
+
+
+def label(source: Any) -> str:
+    """The file's name, or nothing for arrays."""
+    return os.path.basename(source) if isinstance(source, str | os.PathLike) else ""  # noqa: PTH119
