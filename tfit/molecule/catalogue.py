@@ -1,0 +1,160 @@
+"""Finds datasets by system, name or path, and gives their lines."""
+
+import functools
+import math
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tfit.air import vacuum_to_air_nm
+from tfit.errors import InputError, unknown
+from tfit.molecule.cache import cached_lines
+from tfit.molecule.dataset import KINDS, Dataset, parse_dataset
+from tfit.molecule.linelist import LineList
+from tfit.molecule.reductions import REDUCTIONS, checked_reductions, spectrum_error
+from tfit.paths import data_dir
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DatasetLike = str | os.PathLike[str] | Dataset
+
+_LARGEST_FILE_BYTES = 10_000_000
+
+
+def systems() -> tuple[str, ...]:
+    """The bundled band systems."""
+    return tuple(_index())
+
+
+def dataset_names(system: str | None = None) -> tuple[str, ...]:
+    """The bundled datasets of one system, its default first, or of all."""
+    if system is None:
+        return tuple(name for names in _index().values() for name in names)
+    for known, names in _index().items():
+        if known.lower() == str(system).strip().lower():
+            return tuple(names)
+    raise unknown("system", str(system), _index())
+
+
+def find_dataset(system: str | None, dataset: DatasetLike | None = None) -> Dataset:
+    """A system's default dataset, a bundled one by name, or the user's own file, which may define a new system."""
+    if dataset is None:
+        if system is None:
+            raise InputError(f"Name a system ({', '.join(systems())}) or a dataset.")
+        return _bundled(dataset_names(system)[0])
+    found = dataset if isinstance(dataset, Dataset) else _named_or_file(system, os.fspath(dataset))
+    if system is not None and found.system.lower() != str(system).strip().lower():
+        raise InputError(f"The dataset {found.name} is for {found.system}, not for {system}.")
+    return found
+
+
+def load_lines(dataset: Dataset, reductions: Iterable[str] = ()) -> LineList:
+    """The dataset's lines. They are built once and shared, so their arrays are read-only."""
+    return _load_lines(dataset, checked_reductions(reductions))
+
+
+def lines(
+    system: str | None,
+    *,
+    dataset: DatasetLike | None = None,
+    window: tuple[float, float] | None = None,
+    reductions: Iterable[str] = (),
+) -> "pd.DataFrame":
+    """The lines of a band system, one a row, by rising wavenumber.
+
+    `dataset` is a bundled name or a file, `window` is (low, high) in air nm, and `reductions` are any of "spin",
+    "weak" and "coalesce". Wavenumbers (vacuum) and energies are in cm^-1, and A is in s^-1.
+    """
+    found = find_dataset(system, dataset)
+    all_lines = load_lines(found, reductions)
+    return (all_lines if window is None else _within(found, all_lines, window)).to_frame()
+
+
+def safe_reductions(
+    system: str | None,
+    *,
+    fwhm_nm: float,
+    temperature_K: float,
+    dataset: DatasetLike | None = None,
+    window: tuple[float, float] | None = None,
+    tolerance: float = 0.005,
+) -> tuple[str, ...]:
+    """The reductions that, each alone, save lines and change the spectrum by less than `tolerance` of its peak.
+
+    The change is computed: for a thermal, optically thin spectrum, a Gaussian apparatus function, and `window`
+    (air nm; by default the dataset's usual one).
+    """
+    if not (1e-4 <= fwhm_nm < math.inf and 1 <= temperature_K < math.inf):
+        raise InputError("The FWHM must be at least 0.0001 nm and the temperature at least 1 K.")
+    found = find_dataset(system, dataset)
+    full, window = load_lines(found), window or found.windows_nm[0]
+    _within(found, full, window)
+    reduced = {name: load_lines(found, (name,)) for name in REDUCTIONS}
+    return tuple(
+        name
+        for name, fewer in reduced.items()
+        if len(fewer) < len(full) and spectrum_error(full, fewer, window, fwhm_nm, temperature_K) < tolerance
+    )
+
+
+def _within(dataset: Dataset, all_lines: LineList, window: tuple[float, float]) -> LineList:
+    try:
+        low, high = sorted(map(float, window))
+    except (TypeError, ValueError):
+        raise InputError(f"A window is two wavelengths in nm, not {window!r}.") from None
+    air_nm = vacuum_to_air_nm(1e7 / all_lines.wavenumber_cm)
+    inside = (air_nm >= low) & (air_nm <= high)
+    if not inside.any():
+        usual = ", ".join(f"{first:g}-{last:g}" for first, last in dataset.windows_nm)
+        raise InputError(f"{dataset.system} has no lines in {low:g}-{high:g} nm; its strong bands are at {usual} nm.")
+    return all_lines.select(inside)
+
+
+@functools.cache
+def _index() -> dict[str, list[str]]:
+    return tomllib.loads((data_dir("datasets") / "systems.toml").read_text(encoding="utf-8"))
+
+
+def _bundled_text(name: str) -> str:
+    if name not in dataset_names():
+        raise unknown("dataset", name, dataset_names())
+    return (data_dir("datasets") / f"{name}.toml").read_text(encoding="utf-8")
+
+
+@functools.cache
+def _bundled(name: str) -> Dataset:
+    return parse_dataset(name, _bundled_text(name), _bundled_text)
+
+
+def _named_or_file(system: str | None, given: str) -> Dataset:
+    if given.lower() in dataset_names():
+        return _bundled(given.lower())
+    path = Path(given).expanduser()
+    if not path.is_file() and path.name == given and path.suffix.lower() != ".toml":
+        is_bundled = str(system).lower() in map(str.lower, systems())
+        raise unknown("dataset", given, dataset_names(system if is_bundled else None))
+    try:
+        if path.stat().st_size > _LARGEST_FILE_BYTES:
+            raise InputError(f"{given} is over {_LARGEST_FILE_BYTES // 10**6} MB, too large to be a dataset.")
+        return _from_text(path.stem, path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"The dataset {given} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The dataset {given} is not UTF-8 text: save it as UTF-8.") from None
+
+
+@functools.lru_cache(maxsize=32)
+def _from_text(name: str, text: str) -> Dataset:
+    return parse_dataset(name, text, _bundled_text)
+
+
+@functools.lru_cache(maxsize=48)
+def _load_lines(dataset: Dataset, reductions: tuple[str, ...]) -> LineList:
+    build = functools.partial(KINDS[dataset.kind].build, dataset.constants, reductions)
+    built = cached_lines(f"{dataset.digest} {reductions}", build)
+    for array in built.arrays().values():
+        array.flags.writeable = False
+    return built

@@ -1,0 +1,121 @@
+"""The lines of a diatomic band system, from its constants."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tfit.errors import InputError
+from tfit.molecule.constants import Diatomic, State
+from tfit.molecule.levels import Ladder, build_ladder, highest_N, nuclear_weights, without_forbidden
+from tfit.molecule.linelist import LineList
+from tfit.molecule.perturbations import perturb
+from tfit.molecule.reductions import Columns, reduce_band
+from tfit.molecule.strengths import Index, branching, herman_wallis_factor
+
+# Lines are dropped by branching ratio, which no temperature changes.
+LEAST_BAND_SHARE = 1e-4  # of the strongest band from the same v'
+LEAST_LINE_SHARE = 3e-4  # of what the upper level emits in that band
+
+
+@dataclass(frozen=True)
+class StateLevels:
+    """All the levels of an electronic state."""
+
+    ladders: dict[int, Ladder]  # by v
+    origin_cm: float  # T of the lowest v
+    lowest_cm: float  # the energy of the lowest level
+
+
+def build_levels(molecule: Diatomic, state: State) -> StateLevels:
+    """The levels of the molecule's upper or lower state, perturbed, and without those that its nuclei forbid."""
+    bound = [level for level in state.levels if highest_N(state, level)[0] >= state.term.Lambda]
+    smooth = [build_ladder(state, level, closed_forms=molecule.closed_forms) for level in bound]
+    ladders = [without_forbidden(perturb(state, ladder), molecule.nuclear_spin) for ladder in smooth]
+    if not ladders or np.isnan(ladders[0].energy_cm).all():
+        raise InputError(f"The constants of {state.term.name} leave no level: check B, D, J_max and dissociation_cm.")
+    lowest_cm = float(np.nanmin(ladders[0].energy_cm))
+    return StateLevels({ladder.level.v: ladder for ladder in ladders}, bound[0]["T"], lowest_cm)
+
+
+def build_lines(molecule: Diatomic, reductions: tuple[str, ...] = ()) -> LineList:
+    """Every line of every band that has constants and an A value."""
+    upper, lower = build_levels(molecule, molecule.upper), build_levels(molecule, molecule.lower)
+    bands = [
+        reduce_band(_band(molecule, upper, lower, *band), molecule.upper.term, molecule.lower.term, reductions)
+        for band in _bands(molecule, upper, lower)
+    ]
+    if not sum(len(band["A"]) for band in bands):
+        raise InputError("The dataset gives no lines: no band has an A value and an upper T above its lower T.")
+    columns = {name: np.concatenate([band[name] for band in bands]) for name in bands[0]}
+    columns["branch"] = _branch_names(columns, molecule.upper.term.multiplicity)
+    arrays: dict[str, Any] = {field.name: columns[field.name] for field in fields(LineList) if field.name in columns}
+    return LineList(**arrays, mass_amu=molecule.mass_amu).select(np.argsort(columns["wavenumber_cm"], kind="stable"))
+
+
+def describe_levels(molecule: Diatomic) -> list[str]:
+    """The range in one line; then for each level, what its constants rest on, where it ends, and why."""
+    summaries, details = [], []
+    for state in (molecule.upper, molecule.lower):
+        ends = [(level, *highest_N(state, level)) for level in state.levels]
+        built = [level.v for level, N_max, _ in ends if N_max >= 0]
+        summaries.append(f"{state.term.name} v = {built[0]}-{built[-1]}, N to {max(end[1] for end in ends)}")
+        for level, N_max, reason in ends:
+            fitted = f"determined to J = {level.J_fit:g}" if np.isfinite(level.J_fit) else "range not stated"
+            details.append(
+                f"{state.term.name} v = {level.v}: {'extrapolated' if level.J_fit < 0 else fitted}, "
+                f"{f'built to N = {N_max}' if N_max >= 0 else 'not built'} ({reason})"
+            )
+    return ["; ".join(summaries), *details]
+
+
+def _bands(molecule: Diatomic, upper: StateLevels, lower: StateLevels) -> list[tuple[int, int]]:
+    strongest = {v: max(A for band, A in molecule.band_A.items() if band[0] == v) for v, _ in molecule.band_A}
+    return [
+        (above, below)
+        for (above, below), A in molecule.band_A.items()
+        if above in upper.ladders
+        and below in lower.ladders
+        and LEAST_BAND_SHARE * strongest[above] < A
+        and upper.ladders[above].level["T"] > lower.ladders[below].level["T"]
+    ]
+
+
+def _band(molecule: Diatomic, upper: StateLevels, lower: StateLevels, v_upper: int, v_lower: int) -> Columns:
+    above, below = upper.ladders[v_upper], lower.ladders[v_lower]
+    at_upper, at_lower, share = branching(above, below, least=LEAST_LINE_SHARE)
+    band = _side(molecule, upper, above, at_upper, "upper") | _side(molecule, lower, below, at_lower, "lower")
+    band["E_upper_cm"] = above.energy_cm[at_upper] - lower.lowest_cm
+    band["E_lower_cm"] = below.energy_cm[at_lower] - lower.lowest_cm
+    band["wavenumber_cm"] = band["E_upper_cm"] - band["E_lower_cm"]
+    origin_cm = above.level["T"] - below.level["T"]
+    band["A"] = molecule.band_A[v_upper, v_lower] * share * (band["wavenumber_cm"] / origin_cm) ** 3
+    if rotation := molecule.herman_wallis.get((v_upper, v_lower)):
+        band["A"] *= herman_wallis_factor(rotation, band["N_upper"], band["N_lower"])
+    band["extrapolated"] = (band["J_upper"] > above.level.J_fit) | (band["J_lower"] > below.level.J_fit)
+    band["extra"] = above.extra[at_upper] | below.extra[at_lower]
+    band["parity"] = at_upper[1]
+    return {name: column[band["A"] > 0] for name, column in band.items()}
+
+
+def _side(molecule: Diatomic, state: StateLevels, ladder: Ladder, at: Index, side: str) -> Columns:
+    J = ladder.J[at[0]]
+    E_vib_cm = np.full(len(J), ladder.level["T"] - state.origin_cm)
+    return {
+        f"v_{side}": np.full(len(J), ladder.level.v),
+        f"J_{side}": J,
+        f"N_{side}": ladder.N[at],
+        f"F_{side}": ladder.F[at],
+        f"g_{side}": (2 * J + 1) * nuclear_weights(ladder.term, molecule.nuclear_spin)[at[1]],
+        f"E_vib_{side}_cm": E_vib_cm,
+        f"E_rot_{side}_cm": ladder.energy_cm[at] - state.lowest_cm - E_vib_cm,
+    }
+
+
+def _branch_names(lines: Columns, multiplicity: int) -> NDArray[np.str_]:
+    components = range(1, multiplicity + 1)
+    spins = [[f"{i}{j}" if i != j else f"{i}" * (multiplicity > 1) for j in components] for i in components]
+    names = np.array([[[[f"{b}{spin}{mark}" for mark in ("", "*")] for spin in row] for row in spins] for b in "PQR"])
+    step = np.rint(lines["J_upper"] - lines["J_lower"]).astype(int)
+    return names[step + 1, lines["F_upper"] - 1, lines["F_lower"] - 1, lines["extra"].astype(int)]
