@@ -49,7 +49,7 @@ class Response:
         return self.wavelength_nm[0], self.wavelength_nm[-1]
 
     def __call__(self, wavelength_nm: ArrayLike) -> Floats:
-        """The response, which may be asked up to 0.1 % of the wavelength beyond its ends, for shifts and vacuum axes."""
+        """It may be asked up to 0.1 % of the wavelength beyond its ends, for shifts and vacuum axes."""
         wanted = np.asarray(wavelength_nm, dtype=float)
         low, high = self.range_nm
         if wanted.size and (wanted.min() < 0.999 * low or wanted.max() > 1.001 * high):

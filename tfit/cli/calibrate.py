@@ -1,0 +1,143 @@
+"""Measure a spectrometer's apparatus function and wavelength axis from a line lamp.
+
+examples:
+  fit-spectrum calibrate hg.csv -o instrument.toml --plot calibration.png
+  fit-spectrum calibrate short.txt long.txt --dark short_dark.txt --dark long_dark.txt -o instrument.toml
+  fit-spectrum calibrate neon.txt --element Ne --json
+  fit-spectrum calibrate hg.csv --standard-lamp tungsten.csv --standard-table certificate.csv -o instrument.toml
+  fit-spectrum calibrate --slit slit.dat --response efficiency.csv -o instrument.toml
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tfit.cli.reading import add_reading_options, reading_options
+from tfit.errors import InputError
+
+if TYPE_CHECKING:
+    from tfit.instrument.instrument import Instrument
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lamps", metavar="LAMP", nargs="*", help="lamp spectra: other exposures or grating positions")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the instrument as TOML, for --instrument")
+    parser.add_argument("--plot", metavar="FILE", help="save a figure to judge it by (PNG, SVG or PDF)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    parser.add_argument("--name", help="the instrument's name in results (default: the lamp file's)")
+    lamp = parser.add_argument_group("apparatus function")
+    lamp.add_argument("--element", default="Hg", help="Hg, Ar, Ne, or several, as in HgAr (default: Hg)")
+    lamp.add_argument("--dark", metavar="FILE", action="append", help="dark spectrum: once, or once for each lamp")
+    lamp.add_argument(
+        "--shape", default="auto", type=str.lower, help="auto, gaussian, voigt, trapezoid, asymmetric or tabulated"
+    )
+    lamp.add_argument("--saturation", metavar="COUNTS", type=float, help="distrust raw counts from this level up")
+    lamp.add_argument("--slit", metavar="FILE", help="take the apparatus function from this table instead")
+    lamp.add_argument("--slit-unit", metavar="U", help="nm or angstrom, if that table names no unit")
+    lamp.add_argument("--fwhm", metavar="NM", type=float, help="take a Gaussian of this width instead")
+    light = parser.add_argument_group("intensity response")
+    light.add_argument("--response", metavar="FILE", help="curve of sensitivity against wavelength")
+    light.add_argument(
+        "--response-per", choices=("photons", "energy"), default="photons", help="its unit of light (default: photons)"
+    )
+    light.add_argument("--standard-lamp", metavar="FILE", help="measured spectrum of a standard lamp")
+    light.add_argument("--standard-dark", metavar="FILE", help="dark spectrum for it")
+    light.add_argument("--standard-table", metavar="FILE", help="its certified emission against wavelength")
+    light.add_argument(
+        "--table-in", choices=("photons", "energy"), default="energy", help="that table's unit (default: energy)"
+    )
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from dataclasses import replace
+
+    from tfit.report.calibration import calibration_figure, summary
+
+    _check(args)
+    instrument = _with_response(_apparatus(args), args)
+    instrument = replace(instrument, name=args.name or instrument.name, saturation_counts=args.saturation)
+    if args.output:
+        instrument.save(args.output)
+    if args.plot:
+        calibration_figure(instrument).savefig(args.plot, dpi=150)
+    if args.json:
+        print(json.dumps(_as_json(instrument), allow_nan=False))
+    else:
+        print(summary(instrument))
+        print(f"\nSaved as {args.output}: fit with --instrument {args.output}" if args.output else "\nSave it with -o.")
+    return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    if not args.lamps and args.slit is None and args.fwhm is None:
+        raise InputError("Give a lamp spectrum, or an apparatus function with --slit or --fwhm.")
+    if args.slit and args.fwhm is not None:
+        raise InputError("Give either --slit or --fwhm, not both.")
+    if bool(args.standard_lamp) != bool(args.standard_table) or (args.standard_dark and not args.standard_lamp):
+        raise InputError("A response from a standard lamp needs both --standard-lamp and --standard-table.")
+    if args.response and args.standard_lamp:
+        raise InputError("Give either --response or --standard-lamp, not both.")
+    if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"The name for --plot must end in .png, .svg or .pdf: got {args.plot}.")
+    others = [args.slit, args.response, args.standard_lamp, args.standard_dark, args.standard_table]
+    inputs = {Path(name).resolve() for name in [*args.lamps, *(args.dark or []), *others] if name}
+    if args.output and Path(args.output).resolve() in inputs:
+        raise InputError(f"{args.output} is one of the input files: choose another name for -o.")
+
+
+def _apparatus(args: argparse.Namespace) -> Instrument:
+    """From the lamps. With --slit or --fwhm they give only the wavelength axis."""
+    from dataclasses import replace
+
+    from tfit.instrument.calibrate import calibrate
+    from tfit.instrument.instrument import Instrument
+    from tfit.instrument.lamps import load
+
+    measured, step_nm = None, None
+    if args.lamps:
+        options = reading_options(args)
+        lamps = [load(path, args.saturation, **options) for path in _expanded(args.lamps)]
+        shared = {name: options[name] for name in ("x_unit", "medium", "rows") if name in options}
+        darks = [load(path, **shared) for path in _expanded(args.dark)] if args.dark else None
+        measured = calibrate(lamps, element=args.element, dark=darks, shape=args.shape, saturation=args.saturation)
+        if args.slit is None and args.fwhm is None:
+            return measured
+        axis = measured.axes[0]
+        step_nm = abs(float(axis(axis.grid[-1]) - axis(axis.grid[0]))) / axis.points
+    if args.slit is None:
+        given = Instrument.gaussian(args.fwhm)
+    else:
+        given = Instrument.from_slit(args.slit, unit=args.slit_unit, step_nm=step_nm)
+    return given if measured is None else replace(given, axes=measured.axes, notes=given.notes + measured.notes)
+
+
+def _expanded(names: list[str]) -> list[str]:
+    """Patterns too, which Windows shells leave as they are."""
+    from glob import glob
+
+    return [path for name in names for path in ([name] if Path(name).exists() else sorted(glob(name)) or [name])]  # noqa: PTH207
+
+
+def _with_response(instrument: Instrument, args: argparse.Namespace) -> Instrument:
+    from dataclasses import replace
+
+    from tfit.instrument.calibrate import with_standard_lamp
+    from tfit.instrument.response import Response
+
+    if args.response:
+        return replace(instrument, response_curve=Response.from_curve(args.response, per=args.response_per))
+    if args.standard_lamp:
+        lamp, table = args.standard_lamp, args.standard_table
+        return with_standard_lamp(instrument, lamp, table, dark=args.standard_dark, quantity=args.table_in)
+    return instrument
+
+
+def _as_json(instrument: Instrument) -> dict[str, Any]:
+    """The saved form, but with every key on every line."""
+    from dataclasses import asdict
+
+    return {**instrument.to_dict(), "lines": [asdict(line) for line in instrument.lines]}

@@ -1,0 +1,116 @@
+"""Choosing the shape of the apparatus function from a few lamp lines, and finding how uncertain it is."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tfit.arrays import Bools, Floats
+from tfit.instrument.linefit import LOG_WIDTH, LineFit, Patch, shape_derivatives
+from tfit.instrument.profile import Profile
+from tfit.instrument.shape import LIMITS, Shape
+
+# Where each candidate starts, and what it fits.
+_CANDIDATES = (
+    (Shape("gaussian"), ()),
+    (Shape("voigt", lorentz=0.2), ("lorentz",)),
+    (Shape("voigt", wing=0.1), ("wing",)),
+    (Shape("trapezoid", ramp=0.6, rounding=0.15, wing=0.02), ("ramp", "rounding", "wing")),
+    (Shape("asymmetric", lorentz=0.2), ("skew", "lorentz")),
+    (Shape("asymmetric", wing=0.1), ("skew", "wing")),
+    (Shape("asymmetric", wing=0.1), ("skew", "wing", "power")),
+    (Shape("asymmetric", wing=0.1), ("skew", "wing", "power", "wing_skew")),
+)
+# The fall in chi-square that earns a parameter its place: little for what nearly every spectrometer has.
+_PRICE = {"skew": 3.0, "wing": 2.0, "lorentz": 2.5, "power": 7.0, "wing_skew": 7.0, "ramp": 5.0, "rounding": 5.0}
+_RIPPLE_PRICE = 5.0  # in log evidence
+_RIPPLE_REACH = 2.4  # in widths
+_DIRECTIONS = 3
+
+
+def fit_shape(patches: tuple[Patch, ...], kind: str) -> LineFit:
+    """The best fit of that kind of shape, or with "auto" of the kind that the evidence supports."""
+    shape, free = _CANDIDATES[-2]
+    start = LineFit(patches, tuple(patch.prior_mean for patch in patches), shape, free, 1e-4 * patches[0].height)
+    start = start.solved()[0].with_best_gain()[0].with_measured_floor().with_best_gain()[0]
+    sigma = start.sigma()
+    fits = []
+    for shape, free in _CANDIDATES:
+        if kind in ("auto", "tabulated", shape.kind):
+            known = {name: getattr(start.shape, name) for name in free if name in start.free}
+            fit, chi_square = replace(start, shape=replace(shape, **known), free=free).solved(sigma)
+            fits.append((chi_square + sum(_PRICE[name] for name in free), fit))
+    best, evidence = min(fits, key=lambda entry: entry[0])[1].with_best_gain()
+    if kind in ("auto", "tabulated"):
+        rippled, gained = _with_ripple(best)
+        if kind == "tabulated" or gained > evidence + _RIPPLE_PRICE:
+            best = rippled.solved()[0].with_best_gain()[0]
+    return best.solved()[0]
+
+
+def _with_ripple(fit: LineFit) -> tuple[LineFit, float]:
+    """The fit with a free-form correction, no finer than the pixels, of the size that has most evidence."""
+    pixel = float(np.median(np.diff(fit.patches[0].u)) * np.exp(-fit.values[0][LOG_WIDTH]))
+    step = round(float(np.clip(0.9 * pixel, 0.2, 0.6)), 2)
+    flat = (0.0,) * (2 * round(_RIPPLE_REACH / step) + 1)
+    shape = replace(fit.shape, kind="tabulated", ripple_step=step, ripple=flat)
+    trials = (replace(fit, shape=shape, ripple_size=size).with_best_gain() for size in (0.005, 0.02, 0.07))
+    return max(trials, key=lambda trial: trial[1])
+
+
+def variants(fit: LineFit, profile: Profile) -> tuple[Profile, ...]:
+    """The profile moved by one sigma along the main directions of its shape's uncertainty, with the width following.
+
+    Skew and wings count as uncertain even where the evidence did not ask for them.
+    """
+    implied = ("skew",) if "lorentz" in fit.free else ("skew", "wing")
+    fit = replace(fit, free=tuple(dict.fromkeys(fit.free + implied)))
+    covariance = fit.covariance() * correlation_factor(fit)
+    shared, widths = slice(fit.starts[-1], None), fit.starts[:-1] + LOG_WIDTH
+    spread = np.linalg.cholesky(covariance[shared, shared])
+    weight = 1 / covariance[widths, widths]
+    stretch = np.linalg.solve(spread, covariance[shared][:, widths] @ weight / weight.sum())
+    found = []
+    for direction in _main_directions(fit, spread, stretch):
+        step, log_stretch = spread @ direction, float(stretch @ direction)
+        sign = 1 if _overshoot(fit, step) <= _overshoot(fit, -step) else -1
+        shape = fit.with_shape_values(fit.shape_values() + sign * step)
+        widening = float(np.exp(sign * log_stretch)) * shape.width / fit.shape.width
+        found.append(Profile(profile.fwhm_nm * widening, shape))
+    return tuple(found)
+
+
+def _overshoot(fit: LineFit, step: Floats) -> float:
+    """How far a step would take the shape past its limits. A step back serves as well as one forward."""
+    moved = zip(fit.free, fit.shape_values() + step, strict=False)
+    return sum(float(abs(value - np.clip(value, *LIMITS[name]))) for name, value in moved)
+
+
+def _main_directions(fit: LineFit, spread: Floats, stretch: Floats) -> Floats:
+    """Unit combinations of the columns of `spread` that move most light furthest, which is what a spectrum feels."""
+    u = 0.5 * np.sinh(np.linspace(-5, 5, 401))
+    du, height = np.gradient(u), fit.shape(u)
+    slope = np.gradient(height, u)
+    change = shape_derivatives(fit.shape, u, fit.free, fit.ripple_size > 0) @ spread - np.outer(u * slope, stretch)
+    change -= np.outer(height, du @ change / (du @ height))  # the area stays 1
+    change -= np.outer(slope, (du * slope) @ change / (du @ slope**2))  # and a shift is fitted anyway
+    return np.linalg.svd(np.cumsum(change * du[:, None], axis=0), full_matrices=False)[2][:_DIRECTIONS]
+
+
+def correlation_factor(fit: LineFit) -> float:
+    """How much a run of residuals of one sign near the lines' centres raises the variance of what is fitted."""
+    scaled = (np.concatenate(fit.residuals()) / fit.sigma())[_near_centres(fit, 2.0)]
+    correlation = float(scaled[1:] @ scaled[:-1] / max(scaled @ scaled, 1e-30))
+    correlation = min(correlation, 0.9) if correlation > 2 / np.sqrt(scaled.size) else 0.0
+    return (1 + correlation) / (1 - correlation)
+
+
+def misfit(fit: LineFit) -> float:
+    """The rms residual within a width and a half of the strongest line's centre, over its height."""
+    residual = fit.residuals()[0]
+    return float(np.sqrt(np.mean(residual[_near_centres(fit, 1.5)[: residual.size]] ** 2)))
+
+
+def _near_centres(fit: LineFit, widths: float) -> Bools:
+    return np.concatenate([np.abs(patch.u) < widths for patch in fit.patches])

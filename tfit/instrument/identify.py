@@ -1,0 +1,184 @@
+"""Telling which peak of a lamp spectrum is which listed line, or refusing to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from tfit.arrays import Floats, Ints
+from tfit.errors import InputError
+from tfit.instrument.linelist import LineList, line_list
+from tfit.instrument.pattern import FOREIGN, Pattern, Reading
+from tfit.instrument.peaks import Peaks
+
+_JUDGED_PEAKS = 24
+_MAX_OFFSET_NM = 2.0
+_SEEDS = 120
+_DETECTOR_NM = (100.0, 1400.0)
+# Log odds that a reading needs over chance and over any rival, on an axis in nm (False) and on a free one (True).
+_OVER_CHANCE = {False: 0.0, True: 7.0}
+_OVER_RIVAL = {False: 3.0, True: 5.0}
+_FEWEST_LINES = {False: 1, True: 4}
+
+
+def identify(peaks: Peaks, grid: tuple[float, ...], lines: LineList, *, free: bool) -> tuple[LineList, Reading]:
+    """The one reading of the peaks that fits, and the list that it refers to: argon is added to Hg where it shows.
+
+    With `free` nothing is known of the axis, not even its direction. Otherwise it is in nm, and up to 2 nm off.
+    Raises InputError, with half a sentence on the reason, if no reading fits or several do.
+    """
+    if len(peaks) < _FEWEST_LINES[free]:
+        raise InputError(f"it shows {len(peaks)} lines, and an axis in pixels takes at least {_FEWEST_LINES[True]}")
+    found = []
+    for candidate in [lines, line_list("HgAr")] if lines.name == "Hg" else [lines]:
+        pattern = _pattern(peaks.first(_JUDGED_PEAKS), peaks, grid, candidate, free)
+        if readings := _search(pattern):
+            found.append((readings[0].score - 3 * len(found), pattern, readings))
+            if _light_explained(pattern.peaks, readings[0].line) > 0.999:
+                break
+    if not found:
+        raise InputError(f"its lines do not match those of {lines.name}")
+    _, pattern, readings = max(found, key=lambda entry: entry[0])
+    line = np.full(len(peaks), FOREIGN)
+    line[: len(pattern.peaks)] = agreed = _agreed(pattern, readings)
+    doubtful = np.flatnonzero(agreed != readings[0].line)
+    return pattern.lines, _completed(_pattern(peaks, peaks, grid, pattern.lines, free), line, doubtful)
+
+
+def _pattern(judged: Peaks, peaks: Peaks, grid: tuple[float, ...], lines: LineList, free: bool) -> Pattern:
+    floor = judged.height.min() if len(judged) < len(peaks) else min(peaks.threshold, judged.height.min())
+    return Pattern(judged, grid, lines, free=free, floor=floor)
+
+
+def _search(pattern: Pattern) -> list[Reading]:
+    """Readings grown from every promising start, best first."""
+    visited: dict[bytes, Reading] = {}
+    for line in _free_seeds(pattern) if pattern.free else _offset_seeds(pattern):
+        while line.tobytes() not in visited and np.unique(line[line != FOREIGN]).size > pattern.free:
+            reading = visited[line.tobytes()] = pattern.read(line)
+            line = _improved(reading, 1 + pattern.free)
+    return sorted(visited.values(), key=lambda reading: -reading.score)
+
+
+def _improved(reading: Reading, fewest: int, least_gain: float = 0.0) -> Ints:
+    """Drop the worst pairing if it is bad; otherwise add the surer half of the good ones."""
+    line, peak = reading.line.copy(), np.arange(reading.line.size)
+    paired = line != FOREIGN
+    best, own = reading.gain.argmax(axis=1), np.where(paired, reading.gain[peak, line], np.inf)
+    best_gain = reading.gain[peak, best]
+    regret = np.where(paired, np.maximum(best_gain, least_gain) - own, 0)
+    if regret.max() > 1e-9 and paired.sum() > fewest + 1:
+        line[regret.argmax()] = FOREIGN
+        return line
+    wanted = np.flatnonzero(~paired & (best_gain > least_gain) & ~np.isin(best, line))
+    for index in wanted[np.argsort(-best_gain[wanted])][: (wanted.size + 1) // 2]:
+        if best[index] not in line:
+            line[index] = best[index]
+    return line
+
+
+def _completed(pattern: Pattern, line: Ints, doubtful: Ints) -> Reading:
+    """Name the fainter peaks too, but only where there is little doubt."""
+    reading = pattern.read(line)
+    for _ in range(12):
+        line = _improved(reading, _FEWEST_LINES[pattern.free], least_gain=1.5)
+        line[doubtful] = FOREIGN
+        if np.array_equal(line, reading.line):
+            break
+        reading = pattern.read(line)
+    return reading
+
+
+def _agreed(pattern: Pattern, readings: list[Reading]) -> Ints:
+    """The best reading, less the pairings that a close rival disputes."""
+    best, lines, free = readings[0], pattern.lines, pattern.free
+    paired = best.line != FOREIGN
+    convincing = best.score > _OVER_CHANCE[free] and paired.sum() >= _FEWEST_LINES[free]
+    if not convincing or _light_explained(pattern.peaks, best.line) < 0.25:
+        raise InputError(f"its lines do not match those of {lines.name}")
+    line = best.line.copy()
+    for rival in readings[1:]:
+        if rival.score < best.score - _OVER_RIVAL[free]:
+            break
+        moved = np.abs(rival.wavelength_nm - best.wavelength_nm) > best.width_nm
+        line[moved & (rival.line != best.line)] = FOREIGN
+        left = np.count_nonzero(line != FOREIGN)
+        if left < max(0.6 * paired.sum(), _FEWEST_LINES[free]):
+            peak = int(np.flatnonzero(line != best.line)[0])
+            raise InputError(
+                f"its lines match {lines.name} in more than one way (the peak at {pattern.peaks.position[peak]:.6g} "
+                f"could be at {best.wavelength_nm[peak]:.2f} or {rival.wavelength_nm[peak]:.2f} nm)"
+            )
+    return line
+
+
+def _light_explained(peaks: Peaks, line: Ints) -> float:
+    return float(peaks.height[line != FOREIGN].sum() / peaks.height.sum())
+
+
+def _offset_seeds(pattern: Pattern) -> Iterator[Ints]:
+    """One of the tallest peaks, paired with any line near it."""
+    peaks = pattern.peaks
+    for peak in range(min(len(peaks), 4)):
+        near = np.abs(pattern.lines.air_nm - peaks.position[peak]) < _MAX_OFFSET_NM + peaks.width[peak] / 2
+        for index in np.flatnonzero(near):
+            yield np.where(np.arange(len(peaks)) == peak, index, FOREIGN)
+
+
+def _free_seeds(pattern: Pattern) -> Iterator[Ints]:
+    """Two tall peaks paired with any two lines, under a range of curvatures: those that put most peaks on lines."""
+    air_nm, t = pattern.lines.air_nm, pattern.design[:10, 1]
+    log_strength = np.log(pattern.lines.strength)
+    width = float(np.median(pattern.peaks.width[:9])) / pattern.half_range
+    density = _Density(pattern.lines)
+    trials = []
+    for one, other in combinations(range(min(t.size, 6)), 2):
+        excess = pattern.log_height[one] - pattern.log_height[other] - (log_strength[:, None] - log_strength)
+        first, second = np.nonzero((np.abs(excess) < 3.5) & (air_nm[:, None] != air_nm))
+        for curvature in np.linspace(-0.12, 0.12, 13):
+            bent = t + curvature * t**2
+            half_nm = (air_nm[second] - air_nm[first]) / (bent[other] - bent[one])
+            middle_nm = air_nm[first] - half_nm * bent[one]
+            fits = (middle_nm - np.abs(half_nm) > _DETECTOR_NM[0]) & (middle_nm + np.abs(half_nm) < _DETECTOR_NM[1])
+            half_nm, middle_nm = half_nm[fits], middle_nm[fits]
+            predicted_nm = middle_nm[:, None] + half_nm[:, None] * bent
+            tolerance_nm = np.abs(half_nm) * max(0.25 * width, 0.005)
+            score = density.log_odds(predicted_nm, tolerance_nm, middle_nm, np.abs(half_nm)) - 100 * curvature**2
+            trials += [(score[k], predicted_nm[k], tolerance_nm[k]) for k in np.argsort(-score)[:8]]
+    seeds: dict[bytes, Ints] = {}
+    for _, wavelength_nm, tolerance in sorted(trials, key=lambda trial: -trial[0]):
+        line = np.full(len(pattern.peaks), FOREIGN)
+        miss = (wavelength_nm[:6, None] - air_nm) / tolerance
+        for peak, index in enumerate((log_strength - miss**2).argmax(axis=1)):
+            if abs(miss[peak, index]) < 2.5 and index not in line:
+                line[peak] = index
+        seeds[line.tobytes()] = line
+        if len(seeds) == _SEEDS:
+            break
+    yield from seeds.values()
+
+
+class _Density:
+    """Where the list expects peaks, tabulated at several blurs, to score very many trial axes at once."""
+
+    _STEP_NM = 0.1
+    _BLURS = 0.8 * 1.6 ** np.arange(9)  # in steps
+
+    def __init__(self, lines: LineList) -> None:
+        size = int(1.2 * _DETECTOR_NM[1] / self._STEP_NM)
+        sticks = np.bincount(np.rint(lines.air_nm / self._STEP_NM).astype(int), np.sqrt(lines.strength), size)
+        self.running = np.cumsum(sticks)
+        offsets = [np.arange(-int(3 * blur) - 1, int(3 * blur) + 2) / blur for blur in self._BLURS]
+        kernels = [np.exp(-0.5 * offset**2) for offset in offsets]
+        self.table = np.array([np.convolve(sticks, kernel / kernel.sum(), "same") for kernel in kernels])
+
+    def log_odds(self, predicted_nm: Floats, tolerance_nm: Floats, middle_nm: Floats, half_nm: Floats) -> Floats:
+        def index(wavelength_nm: Floats) -> Ints:
+            return np.clip((wavelength_nm / self._STEP_NM + 0.5).astype(int), 0, self.running.size - 1)
+
+        blur = np.minimum(np.searchsorted(self._BLURS, 0.8 * tolerance_nm / self._STEP_NM), self._BLURS.size - 1)
+        in_range = self.running[index(middle_nm + half_nm)] - self.running[index(middle_nm - half_nm)]
+        mean = (in_range + 0.3) / (2 * half_nm / self._STEP_NM + 1)
+        return np.log((0.15 + self.table[blur[:, None], index(predicted_nm)] / mean[:, None]).prod(axis=1))

@@ -1,0 +1,184 @@
+"""A calibration in words and in a figure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tfit.instrument.shape import LIMITS, Shape
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from tfit.instrument.axis import Axis
+    from tfit.instrument.instrument import Instrument
+    from tfit.instrument.records import Anchor, LampLine
+
+_MAX_LABELS = 24
+
+
+def summary(instrument: Instrument) -> str:
+    """The lines, axes, shapes, response and doubts of an instrument, in plain ASCII but for the user's own names."""
+    rows = [f"Instrument {instrument.name}" + (" (nominal, not measured)" if instrument.nominal else "")]
+    if instrument.lines:
+        rows += ["", "  line, nm (air)     seen at  residual, nm            FWHM, nm"]
+        rows += [_line_row(line) for line in instrument.lines]
+    rows += ["", *(_axis_row(axis) for axis in instrument.axes)]
+    rows += [_anchor_row(instrument, anchor) for anchor in instrument.anchors]
+    if (response := instrument.response_curve) is not None:
+        rows.append("Response: counts per photon from {:.1f} to {:.1f} nm".format(*response.range_nm))
+    rows += [f"Note: {note}" for note in instrument.notes] + [f"Warning: {text}" for text in instrument.cautions]
+    return "\n".join(rows)
+
+
+def _line_row(line: LampLine) -> str:
+    width = "" if line.fwhm_nm is None else f"{line.fwhm_nm:.4f} +/- {line.fwhm_sigma_nm or 0:.4f}"
+    marks = ", ".join(word for word, on in (("saturated", line.saturated), ("blend", line.blended)) if on)
+    place = f"{line.element} {line.reference_nm:9.4f}   {line.position:11.4f}  {line.residual_nm:+12.4f}"
+    return f"  {place}  {width:>18}  {marks}".rstrip()
+
+
+def _axis_row(axis: Axis) -> str:
+    degree = len(axis.coefficients_nm) - 1
+    low, high = np.sort(axis(axis.grid[::2]))
+    text = f"Axis: {axis.points} points, {low:.3f} to {high:.3f} nm; "
+    if axis.unit == "pixel":
+        text += f"polynomial of degree {degree} in pixels"
+    else:
+        text += f"the file's is {-axis.coefficients_nm[0]:+.4f} nm off (correction of degree {degree})"
+    return text + ("; from one line" if axis.line_span[0] == axis.line_span[1] else f"; rms {axis.rms_nm:.4f} nm")
+
+
+def _anchor_row(instrument: Instrument, anchor: Anchor) -> str:
+    profile = instrument.profile(anchor.wavelength_nm)
+    text = f"{profile.kind}, FWHM {profile.fwhm_nm:.4f}"
+    if variants := instrument.profile_variants(anchor.wavelength_nm):
+        text += f" +/- {np.linalg.norm([variant.fwhm_nm - profile.fwhm_nm for variant in variants]):.4f}"
+    values = {name: getattr(profile.shape, name) for name in LIMITS}
+    text += " nm" + "".join(f", {name} {v:.3f}" for name, v in values.items() if v != getattr(Shape, name))
+    if not instrument.lines:
+        return f"Shape: {text}"
+    return f"Shape at {anchor.wavelength_nm:.2f} nm: {text}; misfit {anchor.misfit:.1%} of the peak"
+
+
+def plot_instrument(instrument: Instrument, ax: Axes | None = None) -> Axes:
+    """The apparatus function on `ax`, or every panel on a new figure, whose apparatus-function axes are returned."""
+    if ax is not None:
+        _draw_shapes(instrument, ax)
+        return ax
+    import matplotlib.pyplot as plt  # only so that a notebook or a script can show the figure
+
+    return _draw_all(instrument, plt.figure(layout="constrained"))
+
+
+def calibration_figure(instrument: Instrument) -> Figure:
+    """The figure to judge a calibration by, unknown to pyplot."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    _draw_all(instrument, figure)
+    return figure
+
+
+def _draw_all(instrument: Instrument, figure: Figure) -> Axes:
+    rows = [["lamp"] * 2] * bool(instrument.traces) + [["shape", "wings"]]
+    rows += [["misfit", "wing misfit"]] * bool(instrument.traces) + [["axis", "width"]] * bool(instrument.lines)
+    rows += [["response"] * 2] * (instrument.response_curve is not None)
+    heights = [1.4 if row[0] == "misfit" else 3.0 for row in rows]
+    figure.set_size_inches(10, sum(heights) + 0.5)
+    figure.suptitle(instrument.name, parse_math=False)
+    panels = figure.subplot_mosaic(rows, height_ratios=heights)  # type: ignore[arg-type]
+    _draw_shapes(instrument, panels["shape"])
+    _draw_shapes(instrument, panels["wings"], wings=True)
+    if instrument.traces:
+        _draw_lamp(instrument, panels["lamp"])
+        _draw_misfit(instrument, panels["misfit"], panels["shape"])
+        _draw_misfit(instrument, panels["wing misfit"], panels["wings"])
+    if instrument.lines:
+        _draw_axis(instrument, panels["axis"])
+        _draw_widths(instrument, panels["width"])
+    if (response := instrument.response_curve) is not None:
+        panels["response"].plot(response.wavelength_nm, response.counts_per_photon)
+        panels["response"].set(xlabel="Wavelength (nm)", ylabel="Counts per photon (relative)", ylim=(0, 1.05))
+    return panels["shape"]
+
+
+def _cores(instrument: Instrument) -> list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+    """The pixels of the lines that gave a shape, in their anchor's colour."""
+    anchors_nm = np.array([anchor.wavelength_nm for anchor in instrument.anchors])
+    return [
+        (f"C{np.abs(anchors_nm - reference_nm).argmin()}", *pixels)
+        for trace in instrument.traces
+        for reference_nm, *pixels in trace.cores
+    ]
+
+
+def _draw_shapes(instrument: Instrument, ax: Axes, *, wings: bool = False) -> None:
+    reach = 8 if wings else 2.5
+    u = np.linspace(-reach, reach, 801)
+    for number, anchor in enumerate(instrument.anchors):
+        profile = instrument.profile(anchor.wavelength_nm)
+        place = f"{anchor.wavelength_nm:.1f} nm: " if instrument.lines else ""
+        label = f"{place}{profile.kind}, {profile.fwhm_nm:.3g} nm"
+        ax.plot(u, profile.shape(u * profile.shape.width), color=f"C{number}", lw=1, label=label)
+    for colour, offsets, counts, _ in _cores(instrument):
+        ax.plot(offsets, counts, ".", color=colour, ms=3)
+    ax.set(xlim=(-reach, reach), xlabel="Offset from the line (FWHM)", ylabel="Relative height")
+    if wings:
+        ax.set(yscale="log", ylim=(1e-4, 2))
+    else:
+        ax.legend(fontsize="x-small", frameon=False, loc="upper left", handlelength=1)
+
+
+def _draw_misfit(instrument: Instrument, ax: Axes, above: Axes) -> None:
+    for colour, offsets, counts, fitted in _cores(instrument):
+        ax.plot(offsets, 100 * (counts - fitted), ".", color=colour, ms=3)
+    ax.axhline(0, color="0.5", lw=0.5)
+    ax.set(xlim=above.get_xlim(), xlabel=above.get_xlabel(), ylabel="Residual (%)")
+    above.set_xlabel("")
+
+
+def _draw_lamp(instrument: Instrument, ax: Axes) -> None:
+    tallest = max(line.height for line in instrument.lines)
+    for trace in instrument.traces:
+        counts = trace.counts - np.nanpercentile(trace.counts, 25)
+        ax.plot(trace.wavelength_nm, np.maximum(counts, 1e-4 * tallest), color="0.3", lw=0.5)
+        if trace.saturated.any():
+            ax.plot(trace.wavelength_nm[trace.saturated], counts[trace.saturated], "r.", ms=4, label="saturated")
+    ax.set(yscale="log", ylim=(2e-4 * tallest, 30 * tallest), xlabel="Wavelength (nm)", ylabel="Counts")
+    ax.margins(x=0)
+    labelled: list[float] = []
+    for line in sorted(instrument.lines, key=lambda line: -line.height):
+        ax.plot(line.reference_nm, 1.4 * line.height, "|", color="C0")
+        room = all(abs(line.reference_nm - other) > 0.014 * np.ptp(ax.get_xlim()) for other in labelled)
+        if room and len(labelled) < _MAX_LABELS:
+            labelled.append(line.reference_nm)
+            text = f"{line.reference_nm:.2f}"
+            ax.text(line.reference_nm, 2.2 * line.height, text, rotation=90, ha="center", fontsize="x-small")
+    if handles := ax.get_legend_handles_labels()[0]:
+        ax.legend(handles=handles[:1], fontsize="x-small", loc="lower right")
+
+
+def _draw_axis(instrument: Instrument, ax: Axes) -> None:
+    for saturated, style, label in ((False, "C0o", None), (True, "rx", "saturated")):
+        if lines := [line for line in instrument.lines if line.saturated == saturated]:
+            ax.plot([x.reference_nm for x in lines], [x.residual_nm for x in lines], style, ms=4, label=label)
+    ax.axhline(0, color="0.5", lw=0.5)
+    reach = 1.2 * max(0.05 * min(instrument.widths.fwhm_nm), *(abs(line.residual_nm) for line in instrument.lines))
+    ax.set(xlabel="Wavelength (nm)", ylabel="Axis residual (nm)", ylim=(-reach, reach))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="x-small")
+
+
+def _draw_widths(instrument: Instrument, ax: Axes) -> None:
+    sized = [(x.reference_nm, x.fwhm_nm, x.fwhm_sigma_nm or 0) for x in instrument.lines if x.fwhm_nm is not None]
+    reference_nm, fwhm_nm, sigma_nm = np.array(sized).reshape(-1, 3).T
+    ax.errorbar(reference_nm, fwhm_nm, sigma_nm, fmt="o", ms=4, lw=1)
+    wavelength_nm = np.linspace(instrument.lines[0].reference_nm - 2, instrument.lines[-1].reference_nm + 2, 300)
+    curve = instrument.fwhm_nm(wavelength_nm)
+    sigma = np.interp(wavelength_nm, instrument.widths.wavelength_nm, instrument.widths.relative_sigma)
+    ax.plot(wavelength_nm, curve, "k", lw=1)
+    ax.fill_between(wavelength_nm, curve * (1 - sigma), curve * (1 + sigma), color="0.85", zorder=0)
+    ax.set(xlabel="Wavelength (nm)", ylabel="FWHM (nm)", ylim=(0.7 * curve.min(), 1.3 * curve.max()))
