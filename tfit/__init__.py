@@ -1,3 +1,56 @@
 """Rotational and vibrational temperatures, with calibrated error bars, from molecular emission spectra."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from tfit.errors import InputError
+    from tfit.fitting.fit import fit
+    from tfit.fitting.result import Result
+    from tfit.instrument.calibrate import calibrate
+    from tfit.instrument.instrument import Instrument
+    from tfit.io.read import read, read_series
+    from tfit.molecule.catalogue import lines
+    from tfit.simulation import model, simulate
+    from tfit.spectrum import Spectrum
+
+# Each name is imported on first use, so that `fit-spectrum --help` does not wait for Numba and lmfit.
+_MODULES = {
+    "InputError": "errors",
+    "Instrument": "instrument.instrument",
+    "Result": "fitting.result",
+    "Spectrum": "spectrum",
+    "calibrate": "instrument.calibrate",
+    "fit": "fitting.fit",
+    "lines": "molecule.catalogue",
+    "model": "simulation",
+    "read": "io.read",
+    "read_series": "io.read",
+    "simulate": "simulation",
+}
+__all__ = [
+    "InputError",
+    "Instrument",
+    "Result",
+    "Spectrum",
+    "calibrate",
+    "fit",
+    "lines",
+    "model",
+    "read",
+    "read_series",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'tfit' has no attribute {name!r}")
+    globals()[name] = getattr(_import_module(f"tfit.{_MODULES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -13,4 +13,6 @@ def unknown(kind: str, given: str, known: Iterable[str]) -> InputError:
     names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(given.lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean {names[close[0]]}? " if close else ""
-    return InputError(f"Unknown {kind} {given!r}: {hint}{'Choose' if hint else 'choose'} from {', '.join(names.values())}.")
+    return InputError(
+        f"Unknown {kind} {given!r}: {hint}{'Choose' if hint else 'choose'} from {', '.join(names.values())}."
+    )

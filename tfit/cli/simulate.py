@@ -1,0 +1,53 @@
+"""Write a noise-free synthetic spectrum whose peak is 1.
+
+examples:
+  fit-spectrum simulate --system CN --tv 10800 --tr 4900 --window 381:389.5 --points 1024 --fwhm 0.1 -o cn.csv
+  fit-spectrum simulate --system CN --tr 6000 --fwhm 0.1 --optical-depth 3 -o thick.csv
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from tfit.cli.options import add_model_options, instrument_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tr", metavar="K", type=float, required=True, help="rotational temperature")
+    parser.add_argument("--tv", metavar="K", type=float, help="vibrational temperature (default: the rotational)")
+    parser.add_argument("--points", metavar="N", type=int, default=1024, help="default 1024")
+    parser.add_argument("--shift", metavar="NM", type=float, default=0.0, help="the axis minus the true one")
+    parser.add_argument(
+        "--gauss", metavar="NM", type=float, default=0.0, help="the lines' Gaussian FWHM beyond Doppler"
+    )
+    parser.add_argument("--lorentz", metavar="NM", type=float, default=0.0, help="the lines' Lorentzian FWHM")
+    parser.add_argument("--optical-depth", metavar="TAU", type=float, default=0.0, help="the largest in the window")
+    parser.add_argument("--medium", type=str.lower, choices=("air", "vacuum"), default="air", help="default air")
+    parser.add_argument("-o", "--output", metavar="FILE", help="CSV file (default: standard output)")
+    add_model_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tfit.simulation import simulate
+
+    def step_nm() -> float | None:
+        return abs(args.window[1] - args.window[0]) / max(args.points - 1, 1) if args.window else None
+
+    spectrum = simulate(
+        args.system,
+        Tr=args.tr,
+        Tv=args.tv,
+        instrument=instrument_of(args, step_nm),
+        shift_nm=args.shift,
+        gauss_nm=args.gauss,
+        lorentz_nm=args.lorentz,
+        **{name: getattr(args, name) for name in ("dataset", "window", "points", "optical_depth", "medium")},
+        **{name: getattr(args, name) for name in ("intensity", "line_shape", "reductions")},
+    )
+    rows = (f"{x:.10g},{y:.7g}\n" for x, y in zip(spectrum.wavelength_nm, spectrum.intensity, strict=True))
+    text = f"wavelength_{args.medium}_nm,synthetic_intensity\n" + "".join(rows)
+    if args.output:
+        Path(args.output).write_text(text, encoding="utf-8")
+    else:
+        sys.stdout.write(text)
+    return 0

@@ -1,0 +1,133 @@
+"""Statistical tests of a finished fit: is there a signal, does the model describe it, is each temperature determined?"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from tfit.arrays import Floats
+from tfit.fitting.objective import whitener
+from tfit.fitting.solve import Solution, misfit
+from tfit.fitting.uncertainty import Uncertainty, scatter_of
+from tfit.radiation.emitters import Emitters
+
+DETECTION_SIGMAS = 6.5  # high, because the search tries many shifts, widths and temperatures
+POOR_MISFIT = 0.2
+_LOOSEST = 0.3  # relative sigma of a temperature, or of the Boltzmann factor that reveals it
+_MOST_CORRELATED_NOISE = 0.9
+_FALSE_ALARM = 2e-4
+_NOTABLE_DEPARTURE = 0.035  # of the signal's rms
+
+
+def system_signal(solution: Solution, system: str) -> Floats:
+    pairs = zip(solution.problem.components, solution.point.curves, strict=True)
+    return np.sum(
+        [solution.point.values[each.scale] * curves[0] for each, curves in pairs if each.system == system], axis=0
+    )
+
+
+def significance(solution: Solution, uncertainty: Uncertainty, system: str) -> float:
+    """How many standard deviations the system's signal stands above the baseline, the other systems and the noise."""
+    objective, used = solution.objective, solution.used
+    signal = objective.flattened(system_signal(solution, system))[used]
+    others = [system_signal(solution, each.system) for each in solution.problem.datasets if each.system != system]
+    if others:
+        rows = objective.flattened(np.array(others))[:, used]
+        rows = whitener(rows) @ rows
+        signal -= (rows @ signal) @ rows
+    # Rounding leaves a trace of signal in a flat spectrum.
+    if np.ptp(solution.point.signal) <= 1e-9 * np.abs(solution.problem.pixels.intensity).max() or not signal.any():
+        return 0.0
+    return float(signal @ signal / math.sqrt(uncertainty.scatter.covariance(signal[None])[0, 0] + 1e-300))
+
+
+def unconstrained(solution: Solution, uncertainty: Uncertainty, name: str) -> bool:
+    value, sigma = solution.point.values[name], uncertainty.sigma(name)
+    gap_K = 0.0
+    for component, lines in zip(solution.problem.components, solution.objective.model.lines, strict=True):
+        if name == component.Tv != component.Tr:
+            gap_K = _vibrational_gap_K(lines.between(*solution.problem.pixels.wavelength_nm[[0, -1]]))
+    # A barely seen excited level gives a small sigma and yet only an upper limit.
+    return not sigma / value * max(1.0, gap_K / value) < _LOOSEST
+
+
+def _vibrational_gap_K(lines: Emitters) -> float:
+    excitation_K = lines.vib_K - lines.vib_K.min(initial=np.inf)
+    return float(excitation_K[excitation_K > 100].min(initial=np.inf))
+
+
+def on_bound(solution: Solution, name: str) -> bool:
+    parameter, value = solution.problem.parameters[name], solution.point.values[name]
+    return not parameter.fixed and any(math.isclose(value, end, rel_tol=1e-3) for end in (parameter.lo, parameter.hi))
+
+
+def poor_misfit(solution: Solution) -> float:
+    """The misfit as a share of the signal, where it is large and not just correlated noise; otherwise 0."""
+    share = misfit(solution.objective, solution.point)
+    if share < POOR_MISFIT or _looks_like_noise(solution.point.weighted[solution.used]):
+        return 0.0
+    return share
+
+
+def _looks_like_noise(residual: Floats) -> bool:
+    """Whether it passes for Gaussian first-order autoregressive noise; lines out of place are smooth, skewed or peaked."""
+    z, count = residual / residual.std(), residual.size
+    first, second = z[1:] @ z[:-1] / count, z[2:] @ z[:-2] / count
+    shocks = z[1:] - first * z[:-1]
+    shocks /= shocks.std()
+    partial = (second - first**2) / (1 - first**2)
+    departures = (
+        abs(partial) * math.sqrt(count),
+        abs(np.mean(z**3)) / math.sqrt(6 / count * (1 + abs(first) ** 3) / (1 - abs(first) ** 3)),
+        (np.mean(shocks**4) - 3) / math.sqrt(24 / count) / 1.5,
+    )
+    return bool(first < _MOST_CORRELATED_NOISE and max(departures) < 3.8)
+
+
+def non_boltzmann(solution: Solution, uncertainty: Uncertainty, system: str) -> str | None:
+    """Which populations, "vibrational" or "rotational", would fit significantly and notably better if they were free."""
+    residual = solution.point.weighted[solution.used]
+    if residual[1:] @ residual[:-1] < 1.5 * solution.point.cost / math.sqrt(residual.size):
+        return None  # a white residual leaves nothing to explain
+    index = [each.system for each in solution.problem.components].index(system)
+    Tr = solution.point.values[solution.problem.components[index].Tr]
+    labels = {
+        "vibrational": lambda lines: np.minimum(lines.field("v_upper"), 8),
+        "rotational": lambda lines: np.digitize(lines.rot_K / Tr, (0.3, 0.8, 1.6, 3.0, 6.0)),
+    }
+    signal = solution.objective.flattened(system_signal(solution, system))
+    departures = {
+        kind: _departure(solution, uncertainty, solution.objective.model.parts(solution.point.values, index, label))
+        for kind, label in labels.items()
+    }
+    kind = max(departures, key=departures.__getitem__)
+    return kind if departures[kind] > _NOTABLE_DEPARTURE**2 * (signal @ signal) else None
+
+
+def _departure(solution: Solution, uncertainty: Uncertainty, parts: dict[int, Floats]) -> float:
+    """The fall in cost if these parts had their own amplitudes; 0 if noise could explain it (a score test)."""
+    used, basis = solution.used, uncertainty.basis
+    rows = (np.array(list(parts.values())) * solution.objective.weights)[:, used]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-150
+    rows -= (rows @ basis.T) @ basis
+    strengths, directions = np.linalg.eigh(rows @ rows.T)
+    new = strengths > 1e-4
+    if not new.any():
+        return 0.0
+    rows = (directions[:, new] / np.sqrt(strengths[new])).T @ rows
+    residual = solution.point.weighted[used]
+    scores = rows @ residual
+    scatter = scatter_of(residual - scores @ rows, solution.point.signal[used], np.vstack([basis, rows]))
+    chi_square = scores @ np.linalg.solve(scatter.covariance(rows), scores)
+    return float(scores @ scores) if special.chdtrc(scores.size, chi_square) < _FALSE_ALARM else 0.0
+
+
+def extrapolated_share(solution: Solution, system: str) -> float:
+    """The share of the system's emission in the window that comes from beyond the range of its constants."""
+    values, total, beyond = solution.point.values, 0.0, 0.0
+    for each, near in zip(solution.problem.components, solution.objective.model.lines, strict=True):
+        if each.system == system:
+            lines = near.between(*solution.problem.pixels.wavelength_nm[[0, -1]])
+            emitted = values[each.scale] * lines.intensity(values[each.Tv], values[each.Tr])
+            total, beyond = total + emitted.sum(), beyond + emitted @ lines.field("extrapolated")
+    return beyond / total if total else 0.0

@@ -1,0 +1,114 @@
+"""The verdict on a fit in words: what is wrong, and what to try."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tfit.fitting import checks
+from tfit.fitting.records import Flag, Outlier
+from tfit.fitting.solve import Solution
+from tfit.fitting.uncertainty import Uncertainty
+
+_HOPELESS_MISFIT = 1.0
+_MOST_OUTLIERS = 0.25  # of the pixels
+_MOST_EXTRAPOLATED = 0.5
+_ADVICE = "look at --plot; then try another --system for overlapping bands, a narrower --window or a higher --baseline"
+
+
+def no_signal(systems: Sequence[str]) -> Flag:
+    return Flag(
+        "no_signal",
+        f"No band of {' or '.join(systems)} stands above the noise: check --system, --window and the wavelength axis, "
+        "or add up more exposures.",
+    )
+
+
+def failure(solution: Solution, detected: Sequence[str]) -> Flag | None:
+    """Why the fit gives no temperatures at all, if so."""
+    if not detected:
+        return no_signal([each.system for each in solution.problem.datasets])
+    if checks.poor_misfit(solution) > _HOPELESS_MISFIT:
+        return Flag("poor_fit", f"The model explains less than half of the spectrum's structure: {_ADVICE}.")
+    if not solution.converged:
+        return Flag("not_converged", f"The fit did not converge: fix or bound a parameter, or {_ADVICE}.")
+    return None
+
+
+def of_data(solution: Solution, outliers: Sequence[Outlier]) -> Iterator[Flag]:
+    pixels, instrument = solution.problem.pixels, solution.problem.settings.instrument
+    if count := np.count_nonzero(pixels.saturated):
+        yield Flag(
+            "saturated",
+            f"{count} saturated pixels were left out, and their neighbours may be nonlinear: take a shorter exposure.",
+        )
+    if pixels.missing:
+        yield Flag("missing_data", f"{pixels.missing} points are NaN or infinite and were left out: check the export.")
+    if outliers:
+        listed = ", ".join(f"{each.peak_nm:.2f} nm ({each.cause})" for each in outliers[:6])
+        more = f" and {len(outliers) - 6} more" if len(outliers) > 6 else ""
+        yield Flag(
+            "outliers",
+            f"Left out as spikes or foreign lines: {listed}{more}. Check them in --plot; --mask removes a range for "
+            "good, and --keep-outliers fits them all.",
+        )
+    for warning in instrument.warnings(*pixels.wavelength_nm[[0, -1]]) if instrument else ():
+        yield Flag("instrument", warning)
+
+
+def of_model(solution: Solution, uncertainty: Uncertainty, detected: Sequence[str]) -> Iterator[Flag]:
+    problem = solution.problem
+    if share := checks.poor_misfit(solution):
+        yield Flag("poor_fit", f"The model misses the spectrum by {share:.0%} of the signal's rms: {_ADVICE}.")
+    elif (share := np.count_nonzero(solution.outliers) / solution.outliers.size) > _MOST_OUTLIERS:
+        yield Flag("poor_fit", f"{share:.0%} of the window had to be left out as foreign: {_ADVICE}.")
+    if checks.on_bound(solution, "shift_nm"):
+        yield Flag("at_bound", "The shift ended on its bound: calibrate the axis, or give --bound shift_nm=LO:HI.")
+    for position, dataset in enumerate(problem.datasets):
+        system = dataset.system
+        if system not in detected:
+            yield no_signal([system])
+            continue
+        if position or problem.settings.populations == "boltzmann":
+            if kind := checks.non_boltzmann(solution, uncertainty, system):
+                yield _non_boltzmann(solution, system, kind)
+        if (share := checks.extrapolated_share(solution, system)) > _MOST_EXTRAPOLATED:
+            yield Flag(
+                "extrapolated",
+                f"{share:.0%} of the {system} emission comes from levels beyond those on which {dataset.name} was "
+                "determined: compare another --dataset, or fit a window nearer to the first band head.",
+            )
+
+
+def of_temperature(solution: Solution, uncertainty: Uncertainty, system: str, role: str, name: str) -> Iterator[Flag]:
+    """Why this temperature gets no value, if so."""
+    if checks.on_bound(solution, name):
+        yield Flag(
+            "at_bound",
+            f"{role} of {system} ended on its bound of {solution.point.values[name]:.0f} K, so it has no value: "
+            f"widen --bound {name}=LO:HI, or see whether the populations are Boltzmann at all (--populations).",
+        )
+    if checks.unconstrained(solution, uncertainty, name):
+        remedy = (
+            "take a window with more bands, or give --thermal" if role == "Tv" else "take a wider window or less noise"
+        )
+        yield Flag(
+            "unconstrained",
+            f"The data do not determine {role} of {system}: {remedy}; --intervals profile gives a limit, and "
+            f"--fix {name}=K holds it.",
+        )
+
+
+def _non_boltzmann(solution: Solution, system: str, kind: str) -> Flag:
+    settings = solution.problem.settings
+    remedy = "--populations vibrational" if kind == "vibrational" else "--populations two-Tr or rotational"
+    if settings.thermal:
+        remedy = f"a fit without --thermal, or {remedy}"
+    mimics = (
+        "an overlapping band or an uneven response"
+        if settings.self_absorption
+        else ("self-absorption (--self-absorption), an overlapping band or an uneven response")
+    )
+    return Flag(
+        "non_boltzmann",
+        f"No single temperature describes the {kind} populations of {system}: try {remedy}. The same look comes from {mimics}.",
+    )

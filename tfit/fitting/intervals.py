@@ -1,0 +1,84 @@
+"""68 % intervals that may be lopsided: from the profile of chi-square, or by MCMC.
+
+Both temper chi-square by the ratio of the calibrated variance to the plain one, so that they agree with ±sigma wherever
+the problem is linear.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import lmfit
+import numpy as np
+from scipy.optimize import brentq
+
+from tfit.errors import InputError
+from tfit.fitting.solve import Solution, refit
+from tfit.fitting.uncertainty import Uncertainty
+
+Interval = tuple[float | None, float | None]
+_STEPS, _BURN, _SEED = 700, 200, 0
+
+
+def profile(solution: Solution, uncertainty: Uncertainty, name: str) -> Interval:
+    """Where the tempered chi-square has risen by one, all else refitted; None where a bound comes first."""
+    problem, best = solution.problem, solution.point.values
+    unit = _unit_cost(solution, uncertainty, name)
+
+    def rise(log_value: float) -> float:
+        held = replace(problem, parameters=problem.parameters.holding({name: math.exp(log_value)}))
+        cost = refit(held, best, solution.objective.weights).point.cost
+        return math.sqrt(max(cost - solution.point.cost, 0.0) / unit) - 1
+
+    def crossing(bound: float) -> float | None:
+        inner, end = math.log(best[name]), math.log(bound)
+        step = math.copysign(min(1.2 * uncertainty.sigma(name) / best[name], 0.2), end - inner)
+        while inner != end:
+            outer = inner + step if abs(step) < abs(end - inner) else end
+            if rise(outer) > 0:
+                return math.exp(brentq(rise, inner, outer, xtol=abs(step) * 2e-3))
+            inner, step = outer, 1.5 * step
+        return None
+
+    return crossing(problem.parameters[name].lo), crossing(problem.parameters[name].hi)
+
+
+def mcmc(solution: Solution, uncertainty: Uncertainty, names: Sequence[str]) -> dict[str, Interval]:
+    """The 16th and 84th percentiles under flat priors within the bounds, from a seeded run of emcee through lmfit."""
+    if not lmfit.minimizer.HAS_EMCEE:
+        raise InputError("MCMC needs the emcee package: install tfit with its mcmc extra, or use profile intervals.")
+    parameters, best = solution.problem.parameters, solution.point.values
+    unit = max(_unit_cost(solution, uncertainty, name) for name in names)
+    params = lmfit.Parameters()
+    for name in parameters.searched:
+        params.add(name, best[name], min=parameters[name].lo, max=parameters[name].hi)
+    sampler = lmfit.Minimizer(lambda trial: -solution.objective(best | trial.valuesdict()).cost / unit / 2, params)
+    walkers = _walkers(solution, uncertainty)
+    chain = sampler.emcee(
+        steps=_STEPS,
+        burn=_BURN,
+        nwalkers=len(walkers),
+        pos=walkers,
+        seed=_SEED,
+        float_behavior="posterior",
+        progress=False,
+    ).flatchain
+    return {name: (float(chain[name].quantile(0.1587)), float(chain[name].quantile(0.8413))) for name in names}
+
+
+def _walkers(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
+    """Start points spread like the covariance, within the bounds."""
+    searched = [solution.problem.parameters[name] for name in solution.problem.parameters.searched]
+    best = np.array([solution.point.values[each.name] for each in searched])
+    lo, hi = np.array([(each.lo, each.hi) for each in searched]).T
+    spread = np.minimum(
+        [uncertainty.sigma(each.name) for each in searched], np.minimum((hi - lo) / 10, 0.2 * abs(best) + 1e-3)
+    )
+    points = best + spread * np.random.default_rng(_SEED).standard_normal((4 * len(searched) + 4, len(searched)))
+    return np.where(points < lo, 2 * lo - points, np.where(points > hi, 2 * hi - points, points))
+
+
+def _unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
+    """The rise in cost that stands for one in chi-square."""
+    freedom = max(np.count_nonzero(solution.used) - len(uncertainty.basis), 1)
+    return solution.point.cost / freedom * (uncertainty.sigma(name) / uncertainty.sigma_plain(name)) ** 2

@@ -1,0 +1,106 @@
+"""The weighted residual and its Jacobian, with scales and baseline solved directly (variable projection)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tfit.arrays import Floats
+from tfit.fitting.problem import Problem
+from tfit.radiation.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The fit at one set of values."""
+
+    values: dict[str, float]
+    curves: Floats  # as the model gave them
+    signal: Floats
+    baseline: Floats
+    residual: Floats  # data minus model, unweighted
+    slopes: Floats  # of the model, by each searched parameter, unweighted
+    weighted: Floats  # residual
+    jacobian: Floats  # weighted slopes, less what the direct parameters absorb
+    cost: float
+
+
+class Objective:
+    """`weights` multiply the residual; zero leaves a pixel out."""
+
+    def __init__(self, problem: Problem, model: Model, weights: Floats) -> None:
+        self.problem, self.model, self.weights = problem, model, weights
+        parameters = problem.parameters
+        self._by = parameters.searched + parameters.tied
+        self._scales = [each.scale for each in problem.components]
+        self._direct = np.array([name in parameters.direct for name in self._scales])
+        self._terms = [name for name in problem.baseline if name in parameters.direct]
+        self._held_terms = [name for name in problem.baseline if name not in parameters.direct]
+        self._polynomials = np.array([problem.baseline[name] for name in self._terms]).reshape(-1, weights.size)
+        weighted = self._polynomials * weights
+        self._to_orthonormal = whitener(weighted)
+        self._orthonormal = self._to_orthonormal @ weighted
+
+    def __call__(self, values: dict[str, float]) -> Point:
+        values = self.problem.parameters.tie(values)
+        return self.project(values, self.model.evaluate(values, self._by))
+
+    def reweighted(self, weights: Floats, point: Point) -> tuple["Objective", Point]:
+        objective = Objective(self.problem, self.model, weights)
+        return objective, objective.project(point.values, point.curves)
+
+    def flattened(self, rows: Floats) -> Floats:
+        """Weighted rows, less the part that the baseline can absorb."""
+        rows = rows * self.weights
+        return rows - (rows @ self._orthonormal.T) @ self._orthonormal
+
+    def project(self, values: dict[str, float], curves: Floats) -> Point:
+        problem, shapes = self.problem, curves[:, 0]
+        scales = np.array([values[name] for name in self._scales]) * ~self._direct
+        held_baseline = sum(values[name] * problem.baseline[name] for name in self._held_terms)
+        target = problem.pixels.intensity - held_baseline
+        flat_shapes = self.flattened(shapes[self._direct])
+        scales[self._direct] = _amplitudes(flat_shapes, self.flattened(target - scales @ shapes))
+        signal = scales @ shapes
+        terms = self._orthonormal @ ((target - signal) * self.weights) @ self._to_orthonormal
+        baseline = terms @ self._polynomials + held_baseline
+        residual = problem.pixels.intensity - signal - baseline
+        values = values | dict(zip(self._scales + self._terms, scales.tolist() + terms.tolist(), strict=True))
+
+        slopes = self._slopes(values, scales, curves)
+        active = flat_shapes[scales[self._direct] > 0]
+        active = whitener(active) @ active
+        jacobian = self.flattened(slopes)
+        jacobian -= (jacobian @ active.T) @ active
+        weighted = residual * self.weights
+        return Point(values, curves, signal, baseline, residual, slopes, weighted, jacobian, float(weighted @ weighted))
+
+    def _slopes(self, values: dict[str, float], scales: Floats, curves: Floats) -> Floats:
+        parameters = self.problem.parameters
+        slopes = (scales @ curves.reshape(scales.size, -1)).reshape(curves.shape[1:])[1:]
+        for row, name in enumerate(self._by):
+            if name in self._held_terms:
+                slopes[row] = self.problem.baseline[name]
+            elif name in self._scales:
+                slopes[row] = curves[self._scales.index(name), 0]
+        searched = len(parameters.searched)
+        return slopes[:searched] + parameters.chain(values) @ slopes[searched:] if parameters.tied else slopes
+
+
+def whitener(rows: Floats) -> Floats:
+    """The matrix W that makes the rows of W @ rows orthonormal; a direction that they do not span gives a zero row."""
+    gram = rows @ rows.T
+    norms = np.sqrt(gram.diagonal()) + 1e-150
+    if norms.size <= 1:
+        return np.diag(1 / norms)
+    strengths, directions = np.linalg.eigh(gram / norms / norms[:, None])
+    return (directions * np.where(strengths > 1e-13, np.abs(strengths) + 1e-300, np.inf) ** -0.5).T / norms
+
+
+def _amplitudes(shapes: Floats, target: Floats) -> Floats:
+    """Non-negative least squares."""
+    squares = np.einsum("ij,ij->i", shapes, shapes) + 1e-280
+    if squares.size <= 1:
+        return np.maximum(shapes @ target / squares, 0.0)
+    norms = np.sqrt(squares)
+    return nnls(shapes.T / norms, target, maxiter=50 * norms.size)[0] / norms

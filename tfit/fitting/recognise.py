@@ -1,0 +1,110 @@
+"""Which band systems a spectrum shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tfit.errors import InputError
+from tfit.fitting import checks
+from tfit.fitting.problem import pose
+from tfit.fitting.selection import Pixels, default_datasets, select
+from tfit.fitting.settings import Settings
+from tfit.fitting.solve import Solution, solve
+from tfit.fitting.uncertainty import estimate
+from tfit.molecule.dataset import Dataset
+from tfit.spectrum import Spectrum
+
+_WORST_MISFIT = 0.5
+_COMPANION_GAIN = 0.8  # a further system must bring the scatter down to this share
+_COMPANION_SHARE = 0.02  # and carry this much of the signal
+_MOST_SYSTEMS = 3
+
+
+@dataclass(frozen=True)
+class Recognition:
+    tried: tuple[str, ...]
+    present: tuple[Dataset, ...] = ()
+    pixels: Pixels | None = None  # on which they were found
+    elsewhere: tuple[str, ...] = ()  # found in other parts of a wide file
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        found = " and ".join(each.system for each in self.present) or "no system"
+        others = [f"The file also shows {system}: --system {system} fits it." for system in self.elsewhere]
+        return (f"Recognised {found}; tried {', '.join(self.tried)}.", *others)
+
+
+def recognise(spectrum: Spectrum, settings: Settings) -> Recognition:
+    """Fit each system with a strong band in range, keep the best, and add others while they clearly help."""
+    plain = replace(settings, populations="boltzmann", self_absorption=False, free=(), fix={}, bounds={}, tie={})
+    x = spectrum.wavelength_nm
+    lo_nm, hi_nm = settings.window or (x[0], x[-1])
+    candidates = _in_range(default_datasets(), lo_nm, hi_nm)
+    if not candidates:
+        raise InputError(
+            f"No system that tfit knows has a strong band between {lo_nm:.6g} and {hi_nm:.6g} nm: give --system."
+        )
+    tried = tuple(each.system for each in candidates)
+    alone = [fit for each in candidates if (fit := _try(select(spectrum, plain, [each]), plain, [each]))]
+    if not alone:
+        return Recognition(tried)
+    best = max(alone, key=_merit)
+    pixels = best.problem.pixels
+    while len(best.problem.datasets) < _MOST_SYSTEMS and (better := _with_companion(best, candidates)):
+        best = better
+    if checks.poor_misfit(best) > _WORST_MISFIT:
+        return Recognition(tried)
+    present = sorted(best.problem.datasets, key=lambda each: -checks.system_signal(best, each.system).sum())
+    elsewhere = tuple(
+        fit.problem.datasets[0].system
+        for fit in alone
+        if fit.problem.datasets[0] not in present
+        and not _in_range([fit.problem.datasets[0]], *pixels.wavelength_nm[[0, -1]])
+        and checks.poor_misfit(fit) < _WORST_MISFIT
+    )
+    return Recognition(tried, tuple(present), pixels, elsewhere)
+
+
+def _in_range(datasets: list[Dataset], lo_nm: float, hi_nm: float) -> list[Dataset]:
+    return [each for each in datasets if any(start < hi_nm and lo_nm < end for start, end in each.windows_nm)]
+
+
+def _try(pixels: Pixels, settings: Settings, datasets: list[Dataset]) -> Solution | None:
+    """The fit, if it detects every one of the systems."""
+    try:
+        solution = solve(pose(pixels, settings, datasets))
+    except InputError:
+        return None
+    uncertainty = estimate(solution)
+    detected = all(
+        checks.significance(solution, uncertainty, each.system) > checks.DETECTION_SIGMAS for each in datasets
+    )
+    return solution if detected else None
+
+
+def _with_companion(best: Solution, candidates: list[Dataset]) -> Solution | None:
+    problem = best.problem
+    others = [
+        each for each in _in_range(candidates, *problem.pixels.wavelength_nm[[0, -1]]) if each not in problem.datasets
+    ]
+    fits = [
+        fit
+        for each in others
+        if (fit := _try(problem.pixels, problem.settings, [*problem.datasets, each]))
+        and _scatter(fit) < _COMPANION_GAIN * _scatter(best)
+        and checks.system_signal(fit, each.system).sum() > _COMPANION_SHARE * fit.point.signal.sum()
+    ]
+    return min(fits, key=_scatter, default=None)
+
+
+def _scatter(solution: Solution) -> float:
+    """The mean absolute residual: outliers count, but not enough to decide."""
+    return float(np.abs(solution.point.residual[solution.problem.pixels.usable]).mean())
+
+
+def _merit(solution: Solution) -> float:
+    """Across the windows of a wide file, a strong band that is well described wins."""
+    pixels = solution.problem.pixels
+    y = pixels.intensity[pixels.usable]
+    before = float(np.abs(y - np.median(y)).mean())
+    return before * max(1 - _scatter(solution) / before, 0.0) ** 4 - 1e-9 * _scatter(solution)

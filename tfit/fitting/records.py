@@ -1,0 +1,121 @@
+"""The parts of a result."""
+
+import math
+from dataclasses import dataclass
+
+from tfit.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A fitted number. `value` is None where the data do not determine it.
+
+    Attributes:
+        sigma: One standard deviation, allowing for unequal and correlated noise and for the lamp; 0 if fixed.
+        sigma_plain: What plain least squares would report.
+        systematic: The budget's total, if one was asked for.
+        interval: The 68 % profile or MCMC interval, if one was asked for; None marks an open end.
+    """
+
+    value: float | None = None
+    sigma: float | None = None
+    sigma_plain: float | None = None
+    systematic: float | None = None
+    interval: tuple[float | None, float | None] | None = None
+    unit: str = ""
+
+    def __repr__(self) -> str:
+        if self.value is None:
+            return "not determined"
+        if not self.sigma:
+            return f"{self.value:.6g} {self.unit}".strip() + (" (fixed)" if self.sigma == 0 else "")
+        if self.systematic is None:
+            return f"{self.rounded(self.value)} ± {self.rounded(self.sigma)} {self.unit}".strip()
+        errors = f"± {self.rounded(self.sigma)} (fit) ± {self.rounded(self.systematic)} (systematic)"
+        return f"{self.rounded(self.value)} {errors} {self.unit}".strip()
+
+    def rounded(self, number: float) -> str:
+        """A number to the place of sigma's second digit."""
+        places = 1 - math.floor(math.log10(self.sigma)) if self.sigma else 0
+        if abs(places) > 7:
+            return f"{number:.4g}"
+        return f"{round(number, places) + 0.0:.{max(places, 0)}f}"
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Something wrong with a fit, and what to try."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Population:
+    """Molecules per quantum state of an upper level (N is None for a whole vibrational level), the largest being 1."""
+
+    v: int
+    N: int | None
+    energy_cm: float
+    value: float
+    sigma: float | None
+
+
+@dataclass(frozen=True)
+class SystemResult:
+    """What was found for one band system. `area` is its intensity integrated over the window, in the file's unit × nm."""
+
+    dataset: str
+    Tr: Estimate
+    Tv: Estimate
+    area: float
+    Tr_hot: Estimate | None = None
+    hot_fraction: Estimate | None = None
+    optical_depth: Estimate | None = None
+    populations: tuple[Population, ...] = ()
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Those of its estimates that the fit had, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, Estimate)}
+
+
+@dataclass(frozen=True)
+class Outlier:
+    """Pixels left out of the fit, on the file's axis. `cause` is "spike", "dip", "line" or the likely atomic lines."""
+
+    lo_nm: float
+    hi_nm: float
+    peak_nm: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A row of the systematic budget: how far each temperature moves, in K, by system and name."""
+
+    source: str
+    change: str
+    moves_K: dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """One band's part of the fitted spectrum. `peak_nm` is its head, or its maximum where the head is out of sight."""
+
+    system: str
+    v_upper: int
+    v_lower: int
+    share: float
+    peak_nm: float
+    intensity: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """The window's pixels. `model` includes `baseline`; `used` is False where masked, saturated or outlying."""
+
+    wavelength_nm: Floats
+    intensity: Floats
+    model: Floats
+    baseline: Floats
+    used: Bools

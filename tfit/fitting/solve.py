@@ -1,0 +1,115 @@
+"""From a problem to its minimum: choose a start, set outliers aside, weigh the pixels, and finish with lmfit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tfit.arrays import Bools, Floats
+from tfit.fitting import noise
+from tfit.fitting.descent import Descent, descend, polish
+from tfit.fitting.objective import Objective, Point
+from tfit.fitting.problem import Problem
+from tfit.fitting.search import candidates
+
+_ROUGHLY = 4.0  # in chi-square
+_RIVAL_SHARE = 0.85  # a start that explains this much of what the best does is tried too
+_SMALL_MISFIT = 0.15  # of the signal: with less, no other start can do much better
+_CLIP_QUANTILES = (0.98, 0.88)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    objective: Objective
+    point: Point
+    converged: bool
+    outliers: Bools
+    lmfit: Any = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.objective.problem
+
+    @property
+    def used(self) -> Bools:
+        return self.objective.weights > 0
+
+
+def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solution:
+    """The best fit; with no start values, they are searched for."""
+    pixels = problem.pixels
+    rough, outliers = _attempt(problem, start, pixels.usable) if start else _best_attempt(problem)
+    weights = noise.weights_for(rough.point, pixels.usable & ~outliers, pixels.sigma)
+    final, result = polish(descend(*rough.objective.reweighted(weights, rough.point), _ROUGHLY))
+    return Solution(final.objective, final.point, final.converged, outliers, result)
+
+
+def refit(problem: Problem, start: Mapping[str, float], weights: Floats) -> Descent:
+    """The minimum nearest to `start`, with the weights given."""
+    return descend(*_begin(problem, start, weights), 0.01)
+
+
+def misfit(objective: Objective, point: Point) -> float:
+    """The residual's rms beyond white noise, over that of the signal about the baseline."""
+    used = objective.weights > 0
+    excess = np.sum(point.residual[used] ** 2) - np.sum(noise.roughness(point.residual, used) ** 2)
+    return float(np.sqrt(max(excess, 0.0) / (np.var(point.signal[used]) * np.count_nonzero(used) + 1e-300)))
+
+
+def _begin(problem: Problem, start: Mapping[str, float], weights: Floats) -> tuple[Objective, Point]:
+    values = problem.parameters.complete(start)
+    objective = Objective(problem, problem.model(values), weights)
+    point = objective(values)
+    if not point.signal.any() and any(problem.parameters[name].kind == "scale" for name in problem.parameters.searched):
+        point = objective(values | _rough_scales(problem, point))
+    return objective, point
+
+
+def _rough_scales(problem: Problem, point: Point) -> dict[str, float]:
+    """At a scale of zero nothing else has a slope, so a scale that is searched for needs a start too."""
+    height = float(np.ptp(problem.pixels.intensity))
+    return {
+        each.scale: problem.parameters[each.scale].clip(height / (curves[0].max() or 1.0))
+        for each, curves in zip(problem.components, point.curves, strict=True)
+    }
+
+
+def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
+    usable, intensity = problem.pixels.usable, problem.pixels.intensity
+    best, *others = candidates(problem, intensity, 4)
+    first, outliers = _attempt(problem, best.values, usable)
+    doubtful = outliers.any() or not first.converged or misfit(first.objective, first.point) > _SMALL_MISFIT
+    starts = [
+        (each, usable) for each in others if each.explained > (0.3 if doubtful else _RIVAL_SHARE) * best.explained
+    ]
+    if doubtful and not problem.settings.keep_outliers:
+        # An atomic line or a spike can outshine the band and capture the search; search again without the tallest pixels.
+        for ceiling in np.quantile(intensity[usable], _CLIP_QUANTILES):
+            lowered = candidates(problem, np.minimum(intensity, ceiling), 2)
+            starts += [
+                (each, usable & (intensity <= ceiling))
+                for each in lowered
+                if each.explained > 0.6 * lowered[0].explained
+            ]
+    attempts = [(first, outliers), *(_attempt(problem, each.values, trusted) for each, trusted in starts)]
+    if len(attempts) == 1:
+        return attempts[0]
+    residuals = np.array([descent.point.residual[usable] for descent, _ in attempts])
+    scatter = 3 * np.quantile(np.abs(residuals), 0.68, axis=1).min() + 1e-150
+    return attempts[int(np.log1p((residuals / scatter) ** 2).sum(axis=1).argmin())]
+
+
+def _attempt(problem: Problem, start: Mapping[str, float], trusted: Bools) -> tuple[Descent, Bools]:
+    """An unweighted fit from one start, at first on the trusted pixels only, and the outliers that it left out."""
+    usable, sigma = problem.pixels.usable, problem.pixels.sigma
+    descent = descend(*_begin(problem, start, trusted * 1.0), 4 * _ROUGHLY)
+    outliers = usable & ~trusted
+    for _ in range(0 if problem.settings.keep_outliers else 8):
+        deviation = noise.deviations(descent.point, usable, sigma)
+        found = noise.outlying(deviation, usable)
+        if np.count_nonzero(found) > np.count_nonzero(usable) / 2 or np.array_equal(found, outliers):
+            break
+        outliers = found
+        descent = descend(*descent.objective.reweighted((usable & ~outliers) * 1.0, descent.point), _ROUGHLY)
+    return descent, outliers

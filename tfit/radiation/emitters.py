@@ -1,0 +1,82 @@
+"""A line list in the form that the kernels need."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import constants
+
+from tfit.air import vacuum_to_air_nm
+from tfit.arrays import Bools, Floats, Ints
+from tfit.molecule.linelist import LineList
+
+KELVIN_PER_CM = 100 * constants.h * constants.c / constants.k
+_NEGLIGIBLE_SHARE = 2e-5
+_EXTREMES_K = ((300, 300), (2000, 2000), (30_000, 300), (300, 30_000), (30_000, 30_000))
+
+
+@dataclass(frozen=True, eq=False)
+class Emitters:
+    """Some lines of a list, by rising wavelength. A line emits strength * exp(-vib_K / Tv - rot_K / Tr)."""
+
+    lines: LineList
+    index: Ints  # of each line in `lines`
+    wavelength_nm: Floats
+    strength: Floats
+    vib_K: Floats
+    rot_K: Floats
+
+    def __len__(self) -> int:
+        return self.index.size
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Emitters":
+        arrays = (self.index, self.wavelength_nm, self.strength, self.vib_K, self.rot_K)
+        return Emitters(self.lines, *(array[which] for array in arrays))  # type: ignore[arg-type]
+
+    def field(self, name: str) -> np.ndarray:
+        """A column of the line list, for these lines."""
+        return getattr(self.lines, name)[self.index]
+
+    def intensity(self, Tv: float, Tr: float) -> Floats:
+        return self.strength * np.exp(-self.vib_K / Tv - self.rot_K / Tr)
+
+    def between(self, lo_nm: float, hi_nm: float) -> "Emitters":
+        return self[slice(*np.searchsorted(self.wavelength_nm, (lo_nm, hi_nm)))]
+
+    def near(self, lo_nm: float, hi_nm: float) -> "Emitters":
+        """The lines of at least this range, less those that together matter at no temperature."""
+        return _significant(self, math.floor(2 * lo_nm) / 2, math.ceil(2 * hi_nm) / 2)
+
+    def weighted(self, factor: Floats) -> "Emitters":
+        return replace(self, strength=self.strength * factor)
+
+    def doppler_variance_per_K(self, wavelength_nm: float) -> float:
+        """Variance of the Doppler profile in nm², per kelvin."""
+        return wavelength_nm**2 * constants.k / (self.lines.mass_amu * constants.atomic_mass * constants.c**2)
+
+
+@lru_cache(maxsize=32)
+def emitters_of(lines: LineList, medium: str, intensity: str) -> Emitters:
+    """All lines, on an axis in "air" or "vacuum", counted in "photons" or "energy"."""
+    index = np.arange(lines.A.size)[::-1]
+    wavenumber_cm = lines.wavenumber_cm[index]
+    wavelength_nm = vacuum_to_air_nm(1e7 / wavenumber_cm) if medium == "air" else 1e7 / wavenumber_cm
+    rate = lines.A[index] * (wavenumber_cm if intensity == "energy" else 1.0)
+    return Emitters(
+        lines,
+        index,
+        np.ascontiguousarray(wavelength_nm),
+        lines.g_upper[index] * rate / rate.max(),
+        KELVIN_PER_CM * lines.E_vib_upper_cm[index],
+        KELVIN_PER_CM * lines.E_rot_upper_cm[index],
+    )
+
+
+@lru_cache(maxsize=128)
+def _significant(emitters: Emitters, lo_nm: float, hi_nm: float) -> Emitters:
+    inside = emitters.between(lo_nm, hi_nm)
+    intensities = (inside.intensity(Tv, Tr) for Tv, Tr in _EXTREMES_K)
+    share = np.max([each / (each.sum() or 1.0) for each in intensities], axis=0)
+    weakest_first = np.argsort(share)
+    return inside[np.sort(weakest_first[np.cumsum(share[weakest_first]) > _NEGLIGIBLE_SHARE])]
