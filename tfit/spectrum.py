@@ -135,7 +135,7 @@ class Spectrum:
 def _numbers(values: Any, name: str) -> Floats:
     try:
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(np.float64).filled(np.nan)
+            return np.ma.filled(values.astype(np.float64), np.nan)
         if np.iscomplexobj(values):
             raise TypeError
         return np.asarray(values, dtype=np.float64)

@@ -23,6 +23,7 @@ _UNITS = {spelling: unit for unit, others in _SPELLINGS.items() for spelling in 
 
 # Detectors and gratings for emission work span about this much; an axis that leaves it was not read in its own unit.
 _OPTICAL_NM = (100.0, 30_000.0)
+_NEAREST_NM, _FARTHEST_NM = 10.0, 50_000.0  # past these, even a unit that the file states is not believed
 # Silicon detectors end here. Past it, an axis in the thousands is far more often in Å than in nm.
 _SILICON_END_NM = 1_100.0
 
@@ -42,6 +43,33 @@ def to_nm(x: Floats, unit: str) -> Floats:
             raise InputError(f"an axis in cm⁻¹ cannot reach {x.min():g}; is it a Raman shift, or in another unit?")
         return 1e7 / x
     return x / 10 if unit == "angstrom" else x * NM_PER_UNIT[unit]
+
+
+def is_counter(x: Floats) -> bool:
+    """Whether these numbers just count, up or down, from 0 or 1."""
+    return x.size > 1 and x.min() in (0, 1) and bool(np.all(np.abs(np.diff(x)) == 1))
+
+
+def settle_unit(x: Floats, stated: str | None, given: str | None) -> tuple[str | None, tuple[str, ...]]:
+    """The unit in which to read an axis, from what the file states and what the user gave, and notes on it."""
+    if given:
+        overruled = stated is not None and stated != given
+        return given, (
+            f"The axis was read in {SYMBOLS[given]}; the file says {SYMBOLS.get(str(stated), stated)}.",
+        ) * overruled
+    if stated == "pixel" or is_counter(x):  # software with no calibration still heads its pixels "wavelength"
+        return "pixel", ()
+    if stated is None:
+        return None, ()
+    if stated == "cm-1" and x.min() < 1e7 / _FARTHEST_NM:
+        stated = "Raman shift"
+    if stated not in SYMBOLS:
+        return "pixel", (f"The axis is a {stated}, not a wavelength: it counts as uncalibrated.",)
+    if not _NEAREST_NM <= np.median(to_nm(x, stated)) <= _FARTHEST_NM:
+        raise InputError(
+            f"its axis is said to be in {SYMBOLS[stated]}, but runs from {x.min():g} to {x.max():g}; give --x-unit"
+        )
+    return stated, ()
 
 
 def resolve_axis(spectrum: Spectrum, bands_nm: Sequence[tuple[float, float]]) -> Spectrum:
@@ -83,19 +111,24 @@ def likely_unit(x: Floats) -> str | None:
 
 
 def _fitting_units(x: Floats, bands_nm: Sequence[tuple[float, float]]) -> list[str]:
-    def covers(low: float, high: float) -> bool:
-        return any(low < end and start < high for start, end in bands_nm)
+    def overlap(low: float, high: float) -> float:
+        """The share of this range that lies in the bands."""
+        covered, reached = 0.0, low
+        for start, end in sorted(bands_nm):
+            if (stop := min(end, high)) > max(start, reached):
+                covered, reached = covered + stop - max(start, reached), stop
+        return covered / (high - low) if covered else 0.0
 
-    if x[0] < _SILICON_END_NM and covers(x[0], x[-1]):
+    if x[0] < _SILICON_END_NM and overlap(x[0], x[-1]):
         return ["nm"]
     if x[0] <= 0:
         return []
     ends = {unit: np.sort(to_nm(x[[0, -1]], unit)) for unit in (*NM_PER_UNIT, "cm-1")}
-    return [
-        unit
-        for unit, (low, high) in ends.items()
-        if low >= _OPTICAL_NM[0] and high <= _OPTICAL_NM[1] and covers(low, high)
-    ]
+    shares = {
+        unit: overlap(*span) for unit, span in ends.items() if _OPTICAL_NM[0] <= span[0] <= span[1] <= _OPTICAL_NM[1]
+    }
+    # A reading that only grazes the bands is no rival to one that lies on them.
+    return [unit for unit, share in shares.items() if share > 0.1 * max(shares.values())]
 
 
 def _span(x: Floats, unit: str) -> str:

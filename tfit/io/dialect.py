@@ -1,0 +1,129 @@
+"""How a text table separates its cells and writes its numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tfit.errors import InputError
+
+SPACES = " "
+# In order of preference. ", " stands between numbers with decimal commas in some of Ocean's exports.
+_SEPARATORS = ("\t", ";", "|", ", ", ",", SPACES, ":")
+_MISSING = re.compile(r"|-+|[–—?.]|n\.?/?a\.?|null|none|missing|#[\w/]+[!?]?|-?nan\(\w*\)|-?1[.,]#\w+|\*+|-?∞", re.I)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?"),
+}
+_SCORED_LINES, _SCORED_CHARACTERS = 80, 240
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        line = line.rstrip("\n")
+        separator = SPACES if self.separator == "\t" and "\t" not in line else self.separator
+        if '"' in line:
+            return _split_quoted(line, separator)
+        return line.split() if separator == SPACES else line.split(separator)
+
+    def number(self, cell: str) -> float | None:
+        """The number in a cell; NaN if the cell is empty or marks a missing value; None if it is text."""
+        cell = cell.strip().strip("\"'=").replace("−", "-")
+        if _GROUPED[self.decimal].fullmatch(cell):
+            cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)
+        elif "_" in cell or (self.decimal == "," and "." in cell and not _MISSING.fullmatch(cell)):
+            return None
+        try:
+            value = float(re.sub(r"(?<=[\d.])[dD](?=[-+]\d)", "e", cell.replace(self.decimal, ".")))  # Fortran's 1D+3
+        except ValueError:
+            return math.nan if _MISSING.fullmatch(cell) else None
+        return value if math.isfinite(value) else math.nan
+
+    def plain_numbers(self, line: str) -> list[float] | None:
+        """The quick way through a line that holds nothing but ordinary numbers; None for any other."""
+        if "_" in line or (self.decimal == "," and ("." in line or "," in self.separator)):
+            return None
+        if self.decimal == ",":
+            line = line.replace(",", ".")
+        cells = line.split() if self.separator == SPACES else line.split(self.separator)
+        try:
+            if cells and not cells[-1].strip():
+                cells[-1] = "nan"
+            values = list(map(float, cells))
+        except ValueError:
+            return None
+        return values if values and values[0] == values[0] else None
+
+
+def is_number(value: float | None) -> bool:
+    return value is not None and value == value
+
+
+def find_dialect(lines: Sequence[str]) -> Dialect:
+    """The dialect under which most of the digits in these lines are parts of numbers."""
+    sample = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+    sample = [line[:_SCORED_CHARACTERS] for line in sample[:: len(sample) // _SCORED_LINES + 1]]
+    text = "".join(sample)
+    scores = {
+        dialect: sum(_score(line, dialect) for line in sample)
+        for separator in _SEPARATORS
+        if separator == SPACES or separator in text
+        for decimal in ".,"
+        if (decimal == "." or "," in text) and (dialect := Dialect(separator, decimal)) != Dialect(", ", ".")
+    }
+    # Spaces also part the numbers of a header, so a lead of a few per cent does not count.
+    separator = next(d.separator for d, score in scores.items() if score >= 0.93 * max(scores.values()))
+    dialect = max((d for d in scores if d.separator == separator), key=scores.__getitem__)
+    if dialect.separator == ", " and "," not in text.replace(", ", "").replace(",\n", ""):
+        dialect = Dialect(",", ".")
+    rows = [cells for line in sample if _score(line, dialect) and (cells := dialect.split(line))]
+    _refuse_doubtful_marks(rows, dialect)
+    return Dialect(SPACES, dialect.decimal) if separator == "\t" and _padded(rows) else dialect
+
+
+def _score(line: str, dialect: Dialect) -> float:
+    cells = [cell.strip() for cell in dialect.split(line)]
+    numbers = [cell for cell in cells if is_number(dialect.number(cell))]
+    if not numbers or (len(numbers) == 1 and len(cells) > 1):
+        return 0.0
+    digits = sum(character.isdigit() for cell in numbers for character in cell)
+    # Thousands marks are the less likely reading of 1,234, above all in the first column, which is the axis.
+    grouped = [bool(_GROUPED[dialect.decimal].fullmatch(cell)) for cell in numbers]
+    doubt = 0.03 * grouped[0] + 0.001 * any(grouped)
+    unsplit = len(cells) == 1 or (dialect.separator == "\t" and "\t" not in line)
+    return digits * (1 - doubt) * (0.8 if unsplit else 1.0)
+
+
+def _refuse_doubtful_marks(rows: list[list[str]], dialect: Dialect) -> None:
+    """Where 1,234 stands among whole numbers such as 987, and nothing else has decimals, it may be over a thousand."""
+    rows = [[cell.strip() for cell in row] for row in rows if len(row) == len(rows[len(rows) // 2])]
+    marked = [cell for row in rows for cell in row if dialect.decimal in cell and is_number(dialect.number(cell))]
+    other = _GROUPED["," if dialect.decimal == "." else "."]
+    if len(marked) < 2 or not all(map(other.fullmatch, marked)):
+        return
+    for column in zip(*rows, strict=True):
+        whole = sum(bool(re.fullmatch(r"-?[1-9]\d{0,2}", cell)) for cell in column)
+        if whole > 1 and (example := next(filter(other.fullmatch, column), None)):
+            raise InputError(f"{example!r} could have decimals or a thousands mark; save it without thousands marks")
+
+
+def _padded(rows: list[list[str]]) -> bool:
+    """Whether tabs only line the columns up, so that two in a row do not mean an empty cell."""
+    rows = rows[len(rows) // 4 : -1]
+    return len({len(row) for row in rows}) > 1 and len({sum(bool(c.strip()) for c in row) for row in rows}) == 1
+
+
+def _split_quoted(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator[0], skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    # A spreadsheet that took a whole line for one cell saves it in quotes.
+    return cells[0].split(separator) if len(cells) == 1 else cells

@@ -1,0 +1,118 @@
+"""What the name of a column says: the quantity in it, its unit, and air or vacuum."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# All patterns apply to plain() text.
+WAVELENGTH = (
+    r"wave ?len|\bwave\b(?! ?n)|\bwa?ve?le?n?\b|\bwl\b|lambda|λ|wellenl|longueur d|longitud de onda|lunghezza d|"
+    r"comprimento de onda|golflengte|vaglangd|b.lgel.ngde|aallonpituus|d.ugosc fali|vlnova delka|dalga ?boyu|"
+    r"hullamhossz|длина волны|довжина хвил|μηκοσ κυματοσ|波长|波長|파장"
+)
+WAVENUMBER = r"wave ?n[uor]|wellenzahl|nombre d.onde|numero d[ei] ?.?onda|волновое|波数"
+_ERROR = (
+    r"\berr|err\b|sigma|σ|\bst ?d ?(dev|err)?\b|\bst ?dev|standard ?(dev|err|abw)|\b(sd|se|sem|unc|dy|di|δi|δy)\b|"
+    r"uncert|\bnoise\b|±|\+/-|fehler|unsicher|incert|ecart|desvi|\bfout\b|b.ad\b|chyba|ошибка|погрешн|误差|誤差|오차"
+)
+_DARK = r"dark|backgr|\b(bg|bkg|bkgd|bgd)\b|baseline|dunkel|[uh]i?ntergrund|\bf[ou]ndo?\b|oscuro|\bфон\b|темнов|暗|背景"
+_COUNTER = r"pi?xe?ls?|pix|index|idx|point|channel|kanal|col(umn)?|n[or]?|id|unnamed: 0|пиксель|像素"
+_COORDINATE = (
+    r"frame|row|roi|strip|track|scan|shot|t|z|r|(\w+ )?(time|delay|position)|time ?stamp|date|zeit|temps|pos|height|"
+    r"radius|distance"
+)
+# The first that matches decides.
+_ROLES = [
+    (role, re.compile(pattern))
+    for role, pattern in (
+        ("unused", rf"({WAVELENGTH}|\bx\b).*({_ERROR})|({_ERROR}).*({WAVELENGTH})|^(dx|x ?err\w*)$|\bsnr\b|to noise"),
+        ("unused", rf"(\brel|%).*({_ERROR})|({_ERROR}).*(\brel|%)|variance|^(var|weights?|mask|flags?|quality)$"),
+        ("error", _ERROR),
+        ("net", rf"({_DARK})\w*\W*(sub|corr|remov|free)|(corrected for|minus|less|without|-) ?({_DARK})|\bnet(to)?\b"),
+        ("dark", _DARK),
+        ("unused", r"^(white )?(ref|referen[cz]\w*)( spectrum)?$|residu|respons|sensitivity|efficiency|^(fit|model)"),
+        (
+            "derived",
+            r"c?k?alib|correct|korrig|normal|\bnorm\b|smooth|irradiance|^photon counts$|absorb|transmi|reflect|%",
+        ),
+        ("intensity", r"intensit|counts|signal|radiance|flux"),
+        ("wavelength", WAVELENGTH),
+        ("Raman shift", r"raman ?shift"),
+        ("wavenumber", WAVENUMBER),
+        ("counter", rf"^(({_COUNTER})( ?(no|nr|number|index))?)?\W*#$|^({_COUNTER})( ?(no|nr|number|index))?\W*$"),
+        ("coordinate", rf"^({_COORDINATE})( ?(no|nr|number|index|[mnμu]?[sm]))?\W*$"),
+    )
+]
+_UNITS = [
+    (unit, re.compile(pattern))
+    for unit, pattern in (
+        ("cm-1", r"cm\W{0,3}[-−] ?1|1 ?/ ?cm|\binv cm|\bper cm"),
+        ("nm", r"\bnm\b|nanomet|\bнм\b|纳米"),
+        ("angstrom", r"angstr|aangstr|\b(aa|ang)\b|[(\[/] ?a ?([)\],]|$)|. a$|[(\[]a (air|vac)"),
+        ("um", r"\b[uμ]m\b|micron|micromet|\bмкм\b"),
+        ("m", r"[(\[/] ?m ?([)\]]|$)|(^| )m$|\bmet(er|re)s?\b"),
+        ("pixel", r"\bpi?xe?ls?\b"),
+        ("photon energy", r"\bev\b"),
+        ("frequency", r"\b[tg]?hz\b"),
+    )
+]
+_BRACKETS = re.compile(r"\([^)]*\)|\[[^\]]*\]")
+VACUUM = r"\bva[ck]u?u?m?\b|\bvide\b|\bvacio\b|\bvuoto\b|вакуум|真空"
+AIR = r"\bair\b|\bluft\b|\baire\b|\baria\b|возду|空气|空気"
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents, with underscores and camelCase as spaces; Å becomes the word angstrom."""
+    text = unicodedata.normalize("NFC", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
+    text = re.sub(r"(?<![^\W_])[Åå](?![^\W_])", "angstrom", text)
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(unicodedata.normalize("NFC", text).casefold().replace("_", " ").split())
+
+
+def role(label: str) -> str:
+    """The kind of quantity that a column of this name holds; "intensity" unless the name says otherwise."""
+    return _role(re.sub(r"\d{2,}|[2-9]", "1", label))  # numbered frames then share one look-up
+
+
+@lru_cache(maxsize=4096)
+def _role(label: str) -> str:
+    text = plain(label)
+    name = re.sub(r" ?# ?\d+", "", _BRACKETS.sub("", text)).strip()
+    for found, pattern in _ROLES:
+        # A remark in brackets can mark a column as errors or as dark-corrected, but cannot rename it otherwise.
+        if pattern.search(name) or (found in ("net", "error", "unused") and pattern.search(text)):
+            return found
+    if re.fullmatch(r"\W*(x\W*)?((air|vac|vacuum)\W*)?(nm|[uμ]m|angstroms?|nanomet\w+)\W*(air|vac|vacuum)?\W*", text):
+        return "wavelength"
+    return "wavenumber" if re.fullmatch(r"\W*(cm\W*1|1/cm)\W*", text) else "intensity"
+
+
+def unit_in(label: str) -> str | None:
+    """The unit that the name of an axis states."""
+    kind, text = role(label), plain(label)
+    if kind == "Raman shift":
+        return kind
+    if kind == "coordinate":  # the corner of a table may name the other direction
+        return None
+    stated = next((unit for unit, pattern in _UNITS if pattern.search(text)), None)
+    return stated or ("cm-1" if kind == "wavenumber" else None)
+
+
+def medium_in(label: str) -> str | None:
+    text = plain(label).replace("λ", "λ ")
+    return "vacuum" if re.search(VACUUM, text) else "air" if re.search(AIR, text) else None
+
+
+def known_words(text: str) -> int:
+    """How many of these patterns a header matches: a measure of whether it was decoded rightly."""
+    text = plain(text)
+    return sum(bool(re.search(p, text)) for p in (WAVELENGTH, WAVENUMBER, _ERROR, _DARK, r"\b(μm|нм|angstrom)\b"))
+
+
+def is_raw(label: str) -> bool:
+    return bool(re.search(r"\braw\b|^(sample|scope)\W*(counts\W*)?$", plain(label)))
+
+
+def stem(label: str) -> str:
+    """A name without its numbers: the same for all the frames of a series."""
+    return re.sub(r"[-+]?[\d.,]*\d", "", label).strip()

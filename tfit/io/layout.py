@@ -1,0 +1,152 @@
+"""Where a table has its spectral axis, and how its spectra lie along it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tfit.arrays import Floats, Ints
+from tfit.errors import InputError
+from tfit.io import labels
+from tfit.io.recording import cut_short
+from tfit.io.table import WIDE, Table
+from tfit.io.units import is_counter, likely_unit
+
+_LOOKED_AT = 8  # an axis with no name is among the first few columns
+_PROBE = 8192  # and shows itself within this many points
+_STRAYS = 4
+AXIS_ROLES = ("wavelength", "wavenumber", "Raman shift")
+
+
+def orient(table: Table) -> tuple[Table, int | None]:
+    """The table with its spectra in columns, and the column of their axis; None if there is no axis."""
+    height, width = table.values.shape
+    down = _find_axis(table)
+    if width >= 8 and (across := _find_axis(turned := table.transposed())) and (not down or across[1] > down[1]):
+        return replace(turned, notes=(*table.notes, "The spectra were read along the rows.")), across[0]
+    if down and (width < WIDE or height >= 8):
+        return table, down[0]
+    numeric = np.isfinite(table.values[:_PROBE, :WIDE]).any(axis=0).sum()
+    if width >= WIDE and (width >= 128 or height == 1):
+        return table.transposed(), None
+    if numeric == 1 and height >= WIDE and not table.row_labels:
+        return table, None
+    if min(height, width) < 2:
+        raise InputError("it holds too few numbers to be a spectrum")
+    first = table.values[:_PROBE, :1].ravel()
+    if width > 2 and np.all(first == np.round(first)) and first[0] != first[-1] and _direction(first) == 1:
+        raise InputError(
+            "its first column repeats whole numbers, as if commas stood both between and inside the numbers"
+        )
+    raise InputError("none of its first columns or rows runs steadily up or down, as a wavelength axis does")
+
+
+def _find_axis(table: Table) -> tuple[int, tuple[bool, int, int]] | None:
+    """The column that is most like a wavelength axis, and a rank by which to compare it with the best row."""
+    height, width = table.values.shape
+    corner = table.values[:_PROBE, :WIDE].T
+    roles = [labels.role(table.labels.get(i, "")) for i in range(len(corner))]
+    filled = [i for i, column in enumerate(corner) if np.isfinite(column).sum() > 1]
+    if height < 2 or (len(filled) < 2 and width <= WIDE):
+        return None
+    columns = {i: corner[i][axis_rows(corner[i])] for i in filled}
+    named = [i for role in AXIS_ROLES for i in filled if roles[i] == role and np.ptp(columns[i]) > 0]
+    # A corner cell that says "wavelength" may be the name of the row or of the column: the numbers must agree.
+    if named and not (named := [i for i in named if is_axis(columns[i])]) and (height > WIDE > width):
+        raise InputError("its wavelengths repeat or jump about; were they saved with too few digits?")
+    steady = [i for i in filled[:_LOOKED_AT] if is_axis(columns[i])]
+    # Of two columns, a second one that happens to be steady is still the intensity.
+    spectral = [
+        i
+        for i in steady
+        if likeness(columns[i]) and roles[i] == "intensity" and not (i == filled[-1] and steady[0] < i)
+    ]
+    others = [i for i in steady if roles[i] == "counter" or i in filled[:2]]
+    if len(others) > 1 and len(filled) > 2 and is_counter(columns[others[0]]) and roles[others[1]] != "coordinate":
+        others.pop(0)  # a script's row numbers
+    if not (candidates := named or spectral or others):
+        return None
+    best = candidates[0]
+    return best, (columns[best].size >= 8, likeness(columns[best]), height)
+
+
+def likeness(x: Floats) -> int:
+    """2 for numbers of the size of wavelengths or wavenumbers, 1 if they would have to be µm, else 0."""
+    low, high = x.min(), x.max()
+    if low <= 0 or high > 12 * low:
+        return 0
+    return 2 if (low >= 100 and high <= 1e5) or likely_unit(x) == "m" else int(likely_unit(x) == "um")
+
+
+def _direction(x: Floats) -> float:
+    """The share of the steps that go the commoner way, of those that go anywhere."""
+    steps = np.diff(x)
+    return max((steps > 0).sum(), (steps < 0).sum()) / max(1, np.count_nonzero(steps))
+
+
+def is_axis(x: Floats) -> bool:
+    if x.size < 2:
+        return False
+    x = x[:: _repeats(x)]
+    steps = np.diff(x)
+    # Rounding can make neighbouring wavelengths equal, but whole numbers that repeat are not wavelengths.
+    if (steps == 0).mean() > (0.02 if np.all(x == np.round(x)) else 0.45):
+        return False
+    if _direction(x) >= (0.9 if x.size > 12 else 1):
+        return True
+    gaps = np.diff(np.sort(x))  # an axis whose rows were shuffled is still evenly spaced
+    return x.size >= WIDE and bool(np.mean(np.abs(np.diff(gaps)) < 0.3 * gaps[1:]) > 0.9)
+
+
+def _repeats(x: Floats) -> int:
+    """k, where every value stands exactly k times in a row; else 1."""
+    changes = np.flatnonzero(np.diff(x)) + 1
+    return int(changes[0]) if changes.size >= 7 and np.all(np.diff(changes) == changes[0]) else 1
+
+
+def axis_rows(x: Floats) -> Ints:
+    """The rows that have a place on the axis: not those with no value, nor a header's or footer's at its ends."""
+    rows = np.flatnonzero(np.isfinite(x))
+    if rows.size < 3 * _STRAYS:
+        return rows
+    nonzero = np.flatnonzero(x[rows])
+    if nonzero.size >= 8 and likeness(x[rows[nonzero]]) == 2:
+        rows = rows[nonzero[0] : nonzero[-1] + 1]  # unused pixels are given a wavelength of 0
+    for _ in range(2):
+        values = x[rows[:_PROBE]]
+        body = values[_STRAYS : values.size - _STRAYS]
+        if body.size >= 4 and _direction(body) >= 0.9:
+            # A stray is far from the rest, by their steps and by the size of the numbers.
+            reach = max(20 * np.median(np.abs(np.diff(body))), 0.2 * abs(body[0]))
+            jumps = np.flatnonzero(np.abs(np.diff(values[: _STRAYS + 1])) > reach)
+            rows = rows[jumps[-1] + 1 :] if jumps.size else rows
+        rows = rows[::-1]
+    return rows
+
+
+def split_scans(x: Floats, width: int) -> tuple[Ints, str | None]:
+    """Positions in `x`, one row for each spectrum that is stacked in it, and a note if there is anything to say."""
+    everything = np.arange(x.size)
+    if (repeats := _repeats(x)) > 1:
+        if width < 3 or x.size % repeats:  # with no column to tell frames apart, this is rounding
+            raise InputError(f"each of its wavelengths stands {repeats} times; were they saved with too few digits?")
+        return everything.reshape(-1, repeats).T, None
+    steps = np.diff(x)
+    backwards = np.flatnonzero(steps < 0 if (steps > 0).sum() >= (steps < 0).sum() else steps > 0) + 1
+    if backwards.size == 0:
+        return everything[None], None
+    length = int(backwards[0])
+    if length >= 8 and np.array_equal(backwards, np.arange(length, x.size, length)):
+        drift = np.abs(x[length:] - x[:-length]).max()
+        if drift <= 0.02 * np.ptp(x[:length]):
+            if x.size % length:
+                raise InputError(f"it is cut short: its last spectrum has {x.size % length} of {length} points")
+            return everything.reshape(-1, length), None
+    return everything[None], f"The axis turns back {backwards.size} time(s): the points were sorted into one spectrum."
+
+
+def counted_rows(table: Table, y: Floats) -> Ints:
+    """The rows of a lone column of intensities, without the count that may stand at its head."""
+    if any(line.startswith("GDBGMNUP") for line in table.above) and y.size - 2 < y[1]:  # the mark of a DOAS .std file
+        raise cut_short(y.size - 2, int(y[1]), "points")
+    start = next((i + 1 for i in range(3) if y[i] == y.size - i - 1), 0)
+    return np.arange(start, y.size)

@@ -1,0 +1,67 @@
+"""What every format's reader takes and gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from tfit.arrays import Bools, Floats
+from tfit.errors import InputError
+
+MAX_BYTES = 2 * 1024**3  # of a file that has to be parsed whole; formats read frame by frame have no limit
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's say in how a file is read."""
+
+    column: str | int | None = None
+    error_column: str | int | None = None
+    x_unit: str | None = None
+    medium: str | None = None
+    rows: tuple[int, int] | str | None = None
+
+
+class Frame(NamedTuple):
+    """One spectrum as the file has it."""
+
+    x: Floats
+    y: Floats
+    sigma: Floats | None = None
+    saturation: Bools | None = None
+    column: str | None = None
+    coordinate: float | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The frames of one file, fetched on demand, and what the file says about them.
+
+    `unit` is a key of `units.SYMBOLS`, the name of a quantity that is no wavelength, or None where the file is silent.
+    """
+
+    kind: str
+    count: int
+    frame: Callable[[int], Frame]
+    unit: str | None = None
+    medium: str | None = None
+    coordinate_name: str | None = None
+    columns: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+
+def check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_BYTES:
+        raise InputError(
+            f"it holds {size_bytes / 1024**3:.1f} GB, over this format's limit of {MAX_BYTES / 1024**3:g} GB; "
+            "split it, or save it as .npy"
+        )
+
+
+def cut_short(found: int, expected: int, what: str) -> InputError:
+    return InputError(f"it is cut short, with {found:,} of the {expected:,} {what} that its header announces")
+
+
+def listed(names: list[str], most: int = 8) -> str:
+    """Names for a message, abridged where there are many."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,0 +1,256 @@
+"""The block of numbers in lines of text, told apart from the header and footer around it."""
+
+import math
+import re
+from array import array
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from tfit.errors import InputError
+from tfit.io import header
+from tfit.io.dialect import SPACES, Dialect, find_dialect, is_number
+from tfit.io.disk import BLOCK_BYTES, DiskMatrix, Matrix, Scratch
+from tfit.io.recording import listed
+from tfit.spectrum import MAX_POINTS
+
+WIDE = 16  # from this many columns on, a table may hold its spectra in rows
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 3000, 1_000_000
+_KEPT_LINES = 3000  # of a header or footer
+_STRAY_ROWS = 3  # up to this many lines of numbers amid text belong to that text
+
+Cells = list[float | None]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers, with NaN for empty cells and for text, and the words around them."""
+
+    values: Matrix
+    labels: Mapping[int, str] = field(default_factory=dict)
+    row_labels: Mapping[int, str] = field(default_factory=dict)
+    above: Sequence[str] = ()
+    below: Sequence[str] = ()
+    notes: tuple[str, ...] = ()
+
+    def transposed(self) -> "Table":
+        return replace(self, values=self.values.T, labels=self.row_labels, row_labels=self.labels)
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What a row of the data looks like: its number of cells, and which of them are numbers."""
+
+    cells: int
+    width: int
+    numeric: tuple[int, ...]
+
+
+def parse_table(lines: Iterable[str]) -> Table:
+    """The table in these lines. They are read once, and a large wide table goes to a temporary file."""
+    lines = iter(lines)
+    sample = list(_opening(lines))
+    if not any(line.strip() for line in sample):
+        raise InputError("it is empty")
+    dialect = find_dialect(sample)
+    collector = _Collector(dialect, _find_shape(sample, dialect))
+    for number, line in enumerate(chain(sample, lines), start=1):
+        collector.add(number, line)
+    return collector.finish()
+
+
+def too_many_rows() -> InputError:
+    return InputError(f"it has over {MAX_POINTS:,} rows, the limit for a table; split it")
+
+
+def _opening(lines: Iterator[str]) -> Iterator[str]:
+    count = size = 0
+    for line in lines:
+        yield line
+        count, size = count + bool(line.strip(" \t\n,;")), size + len(line)
+        if count >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count > 4):
+            return
+
+
+def _cells(line: str, dialect: Dialect) -> Cells:
+    quick = dialect.plain_numbers(line)
+    return list(quick) if quick else [dialect.number(cell) for cell in dialect.split(line)]
+
+
+def _find_shape(sample: list[str], dialect: Dialect) -> _Shape:
+    lines = [line for line in sample if not line.startswith("#")]
+    rows = [row for line in lines[:: len(lines) // 200 + 1] if any(map(is_number, row := _cells(line, dialect)))]
+    if not rows:
+        raise InputError("it holds no table of numbers")
+
+    def outline(row: Cells) -> tuple[int, bool]:
+        return len(row), row[0] is None
+
+    votes: Counter[tuple[int, bool]] = Counter()
+    for row in rows:
+        votes[outline(row)] += sum(map(is_number, row)) ** 2
+    usual = votes.most_common(1)[0][0]
+    filled = np.array([list(map(is_number, row)) for row in rows if outline(row) == usual])
+    share = filled.mean(axis=0)
+    last = int(np.flatnonzero(share)[-1]) + 1
+    return _Shape(
+        usual[0],
+        last if last >= WIDE else min(usual[0], WIDE - 1),
+        tuple(np.flatnonzero(share >= share.max() / 2).tolist()),
+    )
+
+
+class _Collector:
+    """Sorts lines into header, rows of data and footer."""
+
+    def __init__(self, dialect: Dialect, shape: _Shape) -> None:
+        self.dialect, self.shape = dialect, shape
+        self.wide = shape.width >= WIDE
+        self.numeric = frozenset(shape.numeric)
+        self.values, self.rows = array("d"), 0
+        self.scratch: Scratch | None = None
+        self.corner: dict[int, str] = {}
+        self.row_labels: dict[int, str] = {}
+        self.section = ""
+        self.above: list[str] = []
+        self.text: list[tuple[int, str]] = []  # the lines since the last row, or since the start
+        self.pending: list[tuple[int, str, Cells]] = []  # rows after text, too few as yet to be trusted
+        self.skipped: list[str] = []
+        self.recent: deque[tuple[int, str]] = deque(maxlen=20)
+
+    def add(self, number: int, line: str) -> None:
+        quick = self.dialect.plain_numbers(line)
+        if quick and len(quick) == self.shape.cells and self.rows and not self.text and not self.pending:
+            self._store(number, line, quick[: self.shape.width])
+            return
+        if not line.strip(' \t\n,;|"\xa0') or (self.rows and line.startswith("#")):
+            return
+        row = _cells(line, self.dialect)
+        if self.dialect.separator == "\t" and len(row) > self.shape.cells and None not in row:
+            squeezed = [cell for cell in row if is_number(cell)]  # a tab too many, typed to line a row up
+            row = squeezed if len(squeezed) == self.shape.width == len(self.shape.numeric) else row
+        if not line.startswith("#") and self._fits(row):
+            self.pending.append((number, line, row))
+            if self.wide or len(self.pending) > _STRAY_ROWS or (self.rows and not self.text):
+                self._accept_pending()
+        elif self.pending and line.startswith("#"):
+            return
+        elif self._is_broken(line, row):
+            raise self._fault(number, line)
+        elif len(self.text) < _KEPT_LINES:
+            self.text += [*((n, text) for n, text, _ in self.pending), (number, line)]
+            self.pending = []
+
+    def _fits(self, row: Cells) -> bool:
+        shape, started = self.shape, bool(self.rows or self.pending)
+        numbers = sum(map(is_number, row[: shape.width]))
+        if not numbers or (len(row) > shape.cells and is_number(row[shape.cells]) and row[shape.cells - 1] is not None):
+            return False
+        texts = [i for i, cell in enumerate(row) if cell is None and i in self.numeric]
+        if self.wide:  # the first row and column may mix names with numbers
+            full = numbers >= len(shape.numeric) / 2 or (started and is_number(row[0]))
+            return full and len(row) >= shape.width and all(i < (1 if started else 8) for i in texts)
+        if len(row) <= shape.numeric[-1]:  # between spaces, there is no telling which cell is the missing one
+            return (
+                bool(self.rows)
+                and not self.text
+                and not texts
+                and (self.dialect.separator != SPACES or shape.width == 2)
+            )
+        return not texts
+
+    def _is_broken(self, line: str, row: Cells) -> bool:
+        """Whether a line that does not fit is a damaged row, as it follows the data and starts as they do."""
+        first = self.shape.numeric[0]
+        if self.text and not self.pending:
+            return False
+        if first < len(row) and is_number(row[first]):
+            return bool(self.rows) or (bool(self.pending) and len(row) == self.shape.cells)
+        return (
+            bool(self.rows)
+            and self.shape.width > 1
+            and bool(re.fullmatch(r"[-+\d.,;eE\s]+", line))
+            and any(map(str.isdigit, line))
+        )
+
+    def _fault(self, number: int, line: str) -> InputError:
+        cells = self.dialect.split(line)
+        for i in self.shape.numeric:
+            if i < len(cells) and self.dialect.number(cells[i]) is None:
+                return InputError(f"line {number} has {cells[i].strip()[:40]!r} where the other lines have a number")
+        ending = "" if line.endswith("\n") else "; it seems to be cut short"
+        return InputError(f"line {number} has {len(cells)} cells where the other lines have {self.shape.cells}{ending}")
+
+    def _accept_pending(self) -> None:
+        if not self.rows:
+            self.above = [line for _, line in self.text]
+        if self.wide and self.text and self.text[-1][1].rstrip().endswith(":"):
+            self.section = self.text[-1][1].strip().rstrip(":")
+        elif self.rows:
+            self.skipped += [str(n) for n, line in self.text if line not in self.above[-4:]]
+        for number, line, row in self.pending:
+            row = row[: self.shape.width]
+            if None in row and (self.wide or self.rows < WIDE):  # only then can the rows turn out to be spectra
+                cells = self.dialect.split(line)
+                words = {i: cells[i].strip()[:80] for i, value in enumerate(row) if value is None}
+                self.row_labels[self.rows] = " ".join(words.values())[:80]
+                self.corner = words if self.wide and not self.rows else self.corner
+            padding = [math.nan] * (self.shape.width - len(row))
+            self._store(number, line, [math.nan if cell is None else cell for cell in row] + padding)
+        self.text, self.pending = [], []
+
+    def _store(self, number: int, line: str, row: list[float]) -> None:
+        if self.section:
+            self.row_labels.setdefault(self.rows, self.section)
+        self.values.fromlist(row)
+        self.rows += 1
+        self.recent.append((number, line if not self.wide else line[-40:]))
+        if self.rows > MAX_POINTS:
+            raise too_many_rows()
+        if self.wide and len(self.values) * 8 > BLOCK_BYTES:
+            self.scratch = self.scratch or Scratch()
+            self.scratch.file.write(self.values)
+            self.values = array("d")
+
+    def finish(self) -> Table:
+        if self.pending and not self.rows:
+            self._accept_pending()
+        if not self.rows:
+            raise InputError("it holds no table of numbers")
+        self._refuse_cut_line()
+        shape = self.rows, self.shape.width
+        values: Matrix
+        if self.scratch:
+            self.scratch.file.write(self.values)
+            values = DiskMatrix(self.scratch, 0, shape, float)
+        else:
+            values = np.frombuffer(self.values).reshape(shape)
+        names = header.column_labels(self.above, self.dialect, self.shape.width, self.shape.numeric[0])
+        below = [line for _, line in self.text] + [line for _, line, _ in self.pending]
+        skipped = self.skipped + [str(number) for number, _, _ in self.pending if self.shape.width > 1]
+        notes = (f"Left out as no part of the table: line {listed(skipped)}.",) if skipped else ()
+        return Table(values, self.corner | names, self.row_labels, self.above, below, notes)
+
+    def _refuse_cut_line(self) -> None:
+        """A last line with no line end is cut short if it stops before the place where all the others do."""
+        *others, (number, last) = self.recent
+        if last.endswith("\n") or len(others) < 8:
+            return
+
+        def ending(line: str) -> tuple[int, int]:
+            cells = self.dialect.split(line.rstrip(" \t\n,;")) or [""]
+            return 0 if self.wide else len(cells), len(cells[-1].strip().partition(self.dialect.decimal)[2])
+
+        usual = {ending(line) for _, line in others}
+        if ending(last)[0] < min(usual)[0] or (
+            len(usual) == 1 and _fixed_decimals(others) and ending(last) < min(usual)
+        ):
+            raise InputError(f"it is cut short in the middle of line {number}")
+
+
+def _fixed_decimals(lines: list[tuple[int, str]]) -> bool:
+    """Whether numbers keep their trailing zeros, so that a shorter one cannot be just a rounder one."""
+    return any(line.rstrip(" \t\n,;").endswith("0") or "e" in line[-8:].lower() for _, line in lines)
