@@ -179,7 +179,7 @@ def _with_perturber(table: Table, state: State) -> State:
 
 
 def _band_A(table: Table) -> dict[tuple[int, int], float]:
-    band_A = {}
+    band_A: dict[tuple[int, int], float] = {}
     for key in table.values:
         if not re.fullmatch(r"[0-9]{1,3}", key):
             raise table.error(key, "must be named by its upper v, as in 0 = [A00, A01, ...]")

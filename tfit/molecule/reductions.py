@@ -59,7 +59,7 @@ def _merge(band: Columns, labels: list[str]) -> Columns:
 def spectrum_error(
     full: LineList, reduced: LineList, window_nm: tuple[float, float], fwhm_nm: float, temperature_K: float
 ) -> float:
-    """The largest difference between the two thermal spectra at a Gaussian resolution, over the peak of the full one."""
+    """The largest difference between two thermal spectra at a Gaussian resolution, over the full one's peak."""
     exact, rough = (_thermal_spectrum(lines, window_nm, fwhm_nm, temperature_K) for lines in (full, reduced))
     return float(np.abs(rough - exact).max() / exact.max())
 

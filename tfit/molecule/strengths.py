@@ -70,10 +70,11 @@ def forbidden(upper: Term, lower: Term) -> str:
 def herman_wallis_terms(N_upper: Ints, N_lower: Ints, N_fit: float) -> Floats:
     """What the four coefficients multiply: m, x, m x and x^2, along a last axis.
 
-    With X = N (N + 1), m = (X' - X'') / 2 and x = (X' + X'') / 2. Beyond N_fit the curve goes on along its tangent.
+    With X = N (N + 1), m = (X' - X'') / 2 and x = (X' + X'') / 2. Beyond N_fit the curve goes on along its tangent,
+    and beyond twice N_fit it stays where it is.
     """
     above, below = N_upper * (N_upper + 1.0), N_lower * (N_lower + 1.0)
-    m, x = (above - below) / 2, (above + below) / 2
+    m, x = (above - below) / 2, np.minimum((above + below) / 2, 2 * N_fit * (2 * N_fit + 1))
     held = np.minimum(x, N_fit * (N_fit + 1))
     return np.stack([m, x, m * held, held * (2 * x - held)], axis=-1)
 
