@@ -27,32 +27,38 @@ _PRICE = {"skew": 3.0, "wing": 2.0, "lorentz": 2.5, "power": 7.0, "wing_skew": 7
 _RIPPLE_PRICE = 5.0  # in log evidence
 _RIPPLE_REACH = 2.4  # in widths
 _DIRECTIONS = 3
+_RESOLVED = 2.3  # pixels a width, below which the finer features of a shape cannot be told apart
 
 
 def fit_shape(patches: tuple[Patch, ...], kind: str) -> LineFit:
     """The best fit of that kind of shape, or with "auto" of the kind that the evidence supports."""
-    shape, free = _CANDIDATES[-2]
-    start = LineFit(patches, tuple(patch.prior_mean for patch in patches), shape, free, 1e-4 * patches[0].height)
+    values = tuple(patch.prior_mean for patch in patches)
+    start = flexible(LineFit(patches, values, Shape(), (), gain=1e-4 * patches[0].height))
     start = start.solved()[0].with_best_gain()[0].with_measured_floor().with_best_gain()[0]
     sigma = start.sigma()
     fits = []
     for shape, free in _CANDIDATES:
-        if kind in ("auto", "tabulated", shape.kind):
+        if kind in ("auto", "tabulated", shape.kind) and (start.pixels_wide > _RESOLVED or "wing_skew" not in free):
             known = {name: getattr(start.shape, name) for name in free if name in start.free}
             fit, chi_square = replace(start, shape=replace(shape, **known), free=free).solved(sigma)
             fits.append((chi_square + sum(_PRICE[name] for name in free), fit))
     best, evidence = min(fits, key=lambda entry: entry[0])[1].with_best_gain()
-    if kind in ("auto", "tabulated"):
+    if kind == "tabulated" or (kind == "auto" and best.pixels_wide > _RESOLVED):
         rippled, gained = _with_ripple(best)
         if kind == "tabulated" or gained > evidence + _RIPPLE_PRICE:
             best = rippled.solved()[0].with_best_gain()[0]
     return best.solved()[0]
 
 
+def flexible(fit: LineFit) -> LineFit:
+    """The fit, ready to find a skewed shape of its own."""
+    shape, free = _CANDIDATES[-2]
+    return replace(fit, shape=shape, free=free)
+
+
 def _with_ripple(fit: LineFit) -> tuple[LineFit, float]:
     """The fit with a free-form correction, no finer than the pixels, of the size that has most evidence."""
-    pixel = float(np.median(np.diff(fit.patches[0].u)) * np.exp(-fit.values[0][LOG_WIDTH]))
-    step = round(float(np.clip(0.9 * pixel, 0.2, 0.6)), 2)
+    step = round(float(np.clip(1 / fit.pixels_wide, 0.2, 0.6)), 2)
     flat = (0.0,) * (2 * round(_RIPPLE_REACH / step) + 1)
     shape = replace(fit.shape, kind="tabulated", ripple_step=step, ripple=flat)
     trials = (replace(fit, shape=shape, ripple_size=size).with_best_gain() for size in (0.005, 0.02, 0.07))

@@ -27,7 +27,7 @@ class Axis:
         points, grid: The number of points of the lamp's grid, and x at its first, middle and last one.
         coefficients_nm: The polynomial, constant term first.
         line_span: x at the outermost lines that were fitted.
-        rms_nm: The root mean square of those lines' residuals.
+        rms_nm: The root mean square of those lines' residuals, weighted as in the fit.
     """
 
     unit: str
@@ -87,7 +87,7 @@ def fit_axis(spectrum: Spectrum, x: Floats, true_nm: Floats, sigma_nm: Floats) -
         if kept.sum() < coefficients.size + 4 or left_out.max() < 5 * max(1.0, 1.5 * float(np.median(left_out))):
             break
         kept[np.flatnonzero(kept)[left_out.argmax()]] = False
-    rms_nm = float(np.sqrt(np.mean((polynomial.polyval(t, coefficients) - target)[kept] ** 2)))
+    rms_nm = float(np.sqrt(np.average((polynomial.polyval(t, coefficients) - target) ** 2, weights=kept / sigma_nm**2)))
     span = float(x[kept].min()), float(x[kept].max())
     unit = "pixel" if in_pixels else "nm"
     return Axis(unit, spectrum.wavelength_nm.size, grid, tuple(coefficients.tolist()), span, rms_nm)

@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from tfit.errors import InputError, unknown
-from tfit.instrument import apparatus
 from tfit.instrument.axis import Axis, fit_axis
 from tfit.instrument.corrections import same_grid, subtract
-from tfit.instrument.exposure import Exposure, Sighting
+from tfit.instrument.exposure import Exposure
 from tfit.instrument.instrument import Instrument
 from tfit.instrument.lamps import expose, load, several
-from tfit.instrument.linefit import CENTRE, LOG_WIDTH, LineFit
 from tfit.instrument.linelist import line_list
 from tfit.instrument.pattern import FOREIGN
-from tfit.instrument.profile import Profile
-from tfit.instrument.records import Anchor, LampLine, Trace
+from tfit.instrument.records import LampLine, Trace
 from tfit.instrument.response import Response
 from tfit.instrument.shape import KINDS
 from tfit.instrument.tables import label
 from tfit.instrument.widths import fit_widths
-
-_ZONE = 0.04  # of the wavelength: lines this close share a shape
-_MAX_ZONES = 8
-_LINES_A_ZONE = 4
-_LEAST_SIGNAL_TO_NOISE = 12.0
+from tfit.instrument.zones import Measured, Zone, fit_zones, measure
 
 
 def calibrate(
@@ -66,8 +59,8 @@ def calibrate(
     darks = [] if dark is None else [load(source) for source in several(dark)]
     exposures = expose(spectra, darks, lines, saturation)
     sightings = [sighting for exposure in exposures for sighting in exposure.sightings()]
-    zones = [_fit_zone(members, shape) for members in _zones(sightings)]
-    measured = [_measure(sighting, zones) for sighting in sightings]
+    zones = fit_zones(sightings, shape)
+    measured = [measure(sighting, zones) for sighting in sightings]
     axes = _axes(exposures, measured)
     sized = [line for line in measured if line.fwhm_nm]
     if response is not None and not isinstance(response, Response):
@@ -100,69 +93,7 @@ def with_standard_lamp(
     return replace(instrument, response_curve=response)
 
 
-@dataclass(frozen=True, eq=False)
-class _Zone:
-    members: list[Sighting]
-    fit: LineFit
-    anchor: Anchor
-
-
-@dataclass(frozen=True, eq=False)
-class _Measured:
-    sighting: Sighting
-    position: float  # on the file's own axis
-    position_sigma_nm: float
-    fwhm_nm: float | None = None
-    fwhm_sigma_nm: float | None = None
-
-
-def _zones(sightings: list[Sighting]) -> list[list[Sighting]]:
-    """The best line and its good neighbours, then the best line far from those, and so on while they are good."""
-    quality = {s: s.quality for s in sightings if s.signal_to_noise > _LEAST_SIGNAL_TO_NOISE}
-    left = sorted((sighting for sighting in quality if quality[sighting]), key=lambda sighting: -quality[sighting])
-    if not left:
-        name = sightings[0].exposure.spectrum.source or "the lamp spectrum"
-        if any(sighting.saturated for sighting in sightings):
-            raise InputError(f"Every usable line of {name} is saturated: take it again with a shorter exposure.")
-        raise InputError(f"No line of {name} is both whole and well above the noise: take a longer exposure.")
-    good_enough = max(min(150, 0.5 * quality[left[0]]), 0.01 * quality[left[0]])
-    zones: list[list[Sighting]] = []
-    while left and quality[left[0]] >= good_enough and len(zones) < _MAX_ZONES:
-        near = [s for s in left if abs(s.reference_nm / left[0].reference_nm - 1) < _ZONE]
-        zones.append([s for s in near if quality[s] > 0.06 * quality[near[0]]][:_LINES_A_ZONE])
-        left = [sighting for sighting in left if sighting not in near]
-    return zones
-
-
-def _fit_zone(members: list[Sighting], kind: str) -> _Zone:
-    fit = apparatus.fit_shape(tuple(member.patch(members) for member in members), kind)
-    profile = Profile(members[0].width_nm * float(np.exp(fit.values[0][LOG_WIDTH])) * fit.shape.width, fit.shape)
-    anchor = Anchor(members[0].reference_nm, profile, apparatus.variants(fit, profile), apparatus.misfit(fit))
-    return _Zone(members, fit, anchor)
-
-
-def _measure(sighting: Sighting, zones: list[_Zone]) -> _Measured:
-    """A line's centre and width, under the nearest shape."""
-    exposure = sighting.exposure
-    if not sighting.whole:
-        return _Measured(sighting, float(exposure.peaks.position[sighting.peak]), 0.3 * sighting.width_nm)
-    zone = min(zones, key=lambda zone: abs(zone.anchor.wavelength_nm - sighting.reference_nm))
-    if sighting in zone.members:
-        index = zone.members.index(sighting)
-        fit = LineFit((zone.fit.patches[index],), (zone.fit.values[index],), zone.fit.shape, (), zone.fit.gain)
-    else:
-        patch = sighting.patch()
-        fit = LineFit((patch,), (patch.prior_mean,), zone.fit.shape, (), zone.fit.gain).solved()[0]
-        fit = fit.with_measured_floor()
-        fit = replace(fit, gain=max(fit.with_best_gain()[0].gain, zone.fit.gain)).solved()[0]
-    values, sigma = fit.values[0], np.sqrt(np.diag(fit.covariance()) * apparatus.correlation_factor(fit))
-    position = exposure.position(sighting.centre_nm + values[CENTRE] * sighting.width_nm)
-    fwhm_nm = sighting.width_nm * float(np.exp(values[LOG_WIDTH])) * fit.shape.width
-    position_sigma_nm = sighting.width_nm * float(np.hypot(sigma[CENTRE], 0.06 if sighting.blended else 0.02))
-    return _Measured(sighting, position, position_sigma_nm, fwhm_nm, fwhm_nm * float(sigma[LOG_WIDTH]))
-
-
-def _axes(exposures: list[Exposure], measured: list[_Measured]) -> list[Axis]:
+def _axes(exposures: list[Exposure], measured: list[Measured]) -> list[Axis]:
     """Each exposure's axis, from the lines of all the exposures at the same grating position."""
 
     def together(one: Exposure, other: Exposure) -> bool:
@@ -179,13 +110,13 @@ def _axes(exposures: list[Exposure], measured: list[_Measured]) -> list[Axis]:
     return axes
 
 
-def _best_of_each(measured: list[_Measured]) -> list[_Measured]:
+def _best_of_each(measured: list[Measured]) -> list[Measured]:
     """Where a line shows in several exposures, the one that places it best."""
     worst_first = sorted(measured, key=lambda line: -line.position_sigma_nm)
     return list({line.sighting.reference_nm: line for line in worst_first}.values())
 
 
-def _lamp_lines(measured: list[_Measured], axes: list[Axis]) -> tuple[LampLine, ...]:
+def _lamp_lines(measured: list[Measured], axes: list[Axis]) -> tuple[LampLine, ...]:
     found: dict[float, LampLine] = {}
     for line in _best_of_each(measured):
         sighting, exposure = line.sighting, line.sighting.exposure
@@ -197,20 +128,16 @@ def _lamp_lines(measured: list[_Measured], axes: list[Axis]) -> tuple[LampLine, 
             residual_nm=float(axis(line.position)) - sighting.reference_nm,
             height=sighting.height,
             saturated=sighting.saturated,
-            blended=bool(sighting.blended or sighting.partners),
+            blended=bool(sighting.blended or line.partners),
             exposure=exposure.number,
             fwhm_nm=line.fwhm_nm,
             fwhm_sigma_nm=line.fwhm_sigma_nm,
         )
-        for index, offset_nm, _ in sighting.partners:  # fitted with the same width, at their listed distance
-            position = exposure.position(
-                float(np.interp(line.position, exposure.x, exposure.wavelength_nm)) + offset_nm
-            )
+        seen_nm = float(np.interp(line.position, exposure.x, exposure.wavelength_nm))
+        for index, height in line.partners.items():  # fitted with the same width, at their listed distance
             reference_nm = float(listed.air_nm[index])
-            clipped = sighting.saturated and bool(np.interp(position, exposure.x, exposure.saturated))
-            found.setdefault(
-                reference_nm, replace(main, reference_nm=reference_nm, position=position, saturated=clipped)
-            )
+            position = exposure.position(seen_nm + reference_nm - sighting.reference_nm)
+            found.setdefault(reference_nm, replace(main, reference_nm=reference_nm, position=position, height=height))
     return tuple(found[reference_nm] for reference_nm in sorted(found))
 
 
@@ -227,7 +154,7 @@ def _notes(exposure: Exposure) -> list[str]:
     return notes
 
 
-def _cautions(exposures: list[Exposure], zones: list[_Zone]) -> tuple[str, ...]:
+def _cautions(exposures: list[Exposure], zones: list[Zone]) -> tuple[str, ...]:
     found = []
     for exposure in exposures:
         named = exposure.line != FOREIGN
@@ -239,7 +166,7 @@ def _cautions(exposures: list[Exposure], zones: list[_Zone]) -> tuple[str, ...]:
                 f"the lamp's line at {sighting.reference_nm:.3f} nm."
             )
     best = zones[0]
-    pixels = 1 / float(np.median(np.diff(best.fit.patches[0].u)))
+    pixels = best.fit.pixels_wide
     if pixels < 2 and len(best.members) < 3:
         found.append(
             f"The lamp's lines are only {pixels:.1f} pixels wide, too few to show their shape: widen the slit, or add "
@@ -248,7 +175,7 @@ def _cautions(exposures: list[Exposure], zones: list[_Zone]) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _trace(exposure: Exposure, axis: Axis, zones: list[_Zone]) -> Trace:
+def _trace(exposure: Exposure, axis: Axis, zones: list[Zone]) -> Trace:
     cores = []
     for zone in zones:
         for member, patch, values in zip(zone.members, zone.fit.patches, zone.fit.values, strict=True):

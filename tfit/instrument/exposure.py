@@ -99,10 +99,13 @@ class Sighting:
         return self.height / self.exposure.peaks.noise
 
     @property
+    def satellites(self) -> list[tuple[int, float, float]]:
+        return self.exposure.satellites[self.peak]
+
+    @property
     def partners(self) -> list[tuple[int, float, float]]:
         """The satellites that are strong and close enough to make it a blend."""
-        satellites = self.exposure.satellites[self.peak]
-        return [entry for entry in satellites if entry[2] > _BLEND_RATIO and abs(entry[1]) < 1.5 * self.width_nm]
+        return [entry for entry in self.satellites if entry[2] > _BLEND_RATIO and abs(entry[1]) < 1.5 * self.width_nm]
 
     @property
     def blended(self) -> bool:
@@ -114,9 +117,11 @@ class Sighting:
 
     @property
     def whole(self) -> bool:
-        """Whether the line is unclipped, with pixels on both of its flanks."""
+        """Whether the line is clear of clipped pixels, with pixels on both of its flanks."""
+        if self.saturated or (np.abs(self._offsets()[self.exposure.saturated]) < 1).any():
+            return False
         u = self._offsets()[self._usable()]
-        return not self.saturated and all(((side * u > 0.6) & (side * u < 2)).any() for side in (-1, 1))
+        return all(((side * u > 0.6) & (side * u < 2)).any() for side in (-1, 1))
 
     @property
     def quality(self) -> float:

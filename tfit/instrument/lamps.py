@@ -18,7 +18,7 @@ from tfit.instrument.exposure import Exposure
 from tfit.instrument.identify import identify
 from tfit.instrument.linelist import ELEMENTS, LineList, line_list
 from tfit.instrument.pattern import FOREIGN
-from tfit.instrument.peaks import Peaks, find_peaks
+from tfit.instrument.peaks import Peaks, find_peaks, spikes
 from tfit.io.read import as_spectrum, read_series
 from tfit.io.units import SYMBOLS, likely_unit, to_nm
 from tfit.spectrum import Spectrum
@@ -94,8 +94,10 @@ def _prepared(spectrum: Spectrum, dark: Spectrum | None, limit: float | None) ->
     x, finite = own_axis(spectrum), np.isfinite(spectrum.intensity)
     if finite.sum() < _FEWEST_POINTS or not (np.diff(x) > 0).all():
         raise InputError(f"{name} needs at least {_FEWEST_POINTS} values, each at a wavelength or pixel of its own.")
-    counts = np.interp(x, x[finite], spectrum.intensity[finite])
-    saturated |= _common_ceiling(counts)
+    sound = finite & ~spikes(np.interp(x, x[finite], spectrum.intensity[finite]), saturated)
+    spectrum = replace(spectrum, intensity=np.where(sound, spectrum.intensity, np.nan))
+    counts = np.interp(x, x[sound], spectrum.intensity[sound])
+    saturated = (saturated & sound) | _common_ceiling(counts)
     peaks = find_peaks(x, counts, saturated)
     if not len(peaks):
         raise InputError(f"{name} shows no lines above its noise: is it a lamp spectrum, and was the lamp on?")

@@ -111,6 +111,11 @@ class LineFit:
         """Where each patch's parameters begin among all; the last entry is where the shape's do."""
         return np.cumsum([0, *(values.size for values in self.values)])
 
+    @property
+    def pixels_wide(self) -> float:
+        """The first line's rough width in pixels."""
+        return 1 / float(np.median(np.diff(self.patches[0].u)))
+
     def vector(self) -> Floats:
         return np.concatenate([*self.values, self.shape_values()])
 
@@ -151,6 +156,8 @@ class LineFit:
         low, high = np.full((2, mean.size), [[-np.inf], [np.inf]])
         for index, name in enumerate(self.free, self.starts[-1]):
             low[index], high[index] = LIMITS[name][0] + 1e-4, LIMITS[name][1]
+        if "power" in self.free:  # a line a few pixels wide is blurred by them, and cannot come to a point
+            low[self.starts[-1] + self.free.index("power")] = np.interp(self.pixels_wide, (3, 8), (2, 1))
         low[self.starts[:-1] + LOG_WIDTH], high[self.starts[:-1] + LOG_WIDTH] = -2, 2
         result = least_squares(
             lambda p: np.concatenate([-weight * np.concatenate(self._at(p).residuals()), (p - mean) / prior_sigma]),
