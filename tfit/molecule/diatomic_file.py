@@ -24,6 +24,7 @@ from tfit.molecule.constants import (
 from tfit.molecule.dunham import LARGEST_MATRIX, dunham_levels
 from tfit.molecule.strengths import forbidden
 from tfit.molecule.tables import Table
+from tfit.molecule.vibronic import with_computed_A
 
 _HERMAN_WALLIS = ("m", "x", "mx", "xx")
 
@@ -39,16 +40,17 @@ def read_diatomic(file: Table) -> Diatomic:
     upper, lower = (_state(file.table(side), positions) for side in ("upper", "lower"))
     if reason := forbidden(upper.term, lower.term):
         raise file.error("upper.term", f"{upper.term.name} has no dipole transition to {lower.term.name}: {reason}")
-    strengths = file.table("strengths").sourced("A", "rotation")
-    return Diatomic(
+    strengths = file.table("strengths").sourced("A", "moment", "rotation")
+    diatomic = Diatomic(
         masses_amu=(masses[0], masses[1]),
         nuclear_spin=_nuclear_spin(molecule, upper.term),
         upper=upper,
         lower=lower,
-        band_A=_band_A(strengths.table("A")),
+        band_A={} if "moment" in strengths else _band_A(strengths.table("A")),
         herman_wallis=_herman_wallis(strengths.table("rotation")) if "rotation" in strengths else {},
         closed_forms=positions == "levels",
     )
+    return with_computed_A(diatomic, strengths) if "moment" in strengths else diatomic
 
 
 def _term(table: Table) -> Term:

@@ -1,0 +1,73 @@
+"""The potential curves and Franck-Condon factors of a dataset."""
+
+import tomllib
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tfit.errors import InputError, unknown
+from tfit.molecule.catalogue import DatasetLike, find_dataset
+from tfit.molecule.constants import Diatomic, Dunham, State
+from tfit.molecule.dataset import Dataset
+from tfit.molecule.potential import Curve, Potential
+from tfit.molecule.rkr import rkr_potential, state_potential
+from tfit.molecule.tables import Table
+from tfit.molecule.vibronic import overlaps
+from tfit.paths import data_dir
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SIDES = ("upper", "lower")
+
+
+def potential(system: str | None, state: str = "lower", *, dataset: DatasetLike | None = None) -> Potential:
+    """The RKR curve of the "upper" or "lower" state of a diatomic system."""
+    molecule, chosen = diatomic_state(find_dataset(system, dataset), state)
+    return state_potential(chosen, molecule.reduced_mass_amu)
+
+
+def franck_condon(
+    system: str | None, *, dataset: DatasetLike | None = None, moment: Curve | None = None
+) -> "pd.DataFrame":
+    """One row a band: origin (cm^-1), Franck-Condon factor, r-centroid (Å), and the dataset's A (s^-1).
+
+    `moment` is Re(r), in atomic units for an array of r in Å. It adds the column A_computed.
+    """
+    import pandas as pd
+
+    molecule, _ = diatomic_state(find_dataset(system, dataset), "lower")
+    bands = overlaps(molecule)
+    v_upper, v_lower = np.indices(bands.origin_cm.shape)
+    columns = {"v_upper": v_upper, "v_lower": v_lower, "origin": bands.origin_cm}
+    columns |= {"franck_condon": bands.integral() ** 2, "r_centroid": bands.integral(np.asarray) / bands.integral()}
+    columns["A"] = np.array([molecule.band_A.get(band, np.nan) for band in np.ndindex(v_upper.shape)])
+    if moment is not None:
+        columns["A_computed"] = bands.A(moment)
+    return pd.DataFrame({name: np.ravel(column) for name, column in columns.items()})
+
+
+def neighbouring_potentials(dataset: Dataset) -> list[Potential]:
+    """Other states of the molecule, where datasets/potentials has some, on the energy scale of the dataset."""
+    name = f"{dataset.system.lower()}.toml"
+    path = next((path for path in (data_dir("datasets") / "potentials").iterdir() if path.name == name), None)
+    if path is None:
+        return []
+    file = Table(tomllib.loads(path.read_text(encoding="utf-8")), f"potentials/{name}")
+    lower = potential(None, dataset=dataset)
+    curves = []
+    for term in file.table("states").values:
+        table = file.table("states").table(term).sourced("Y", "v_max", "D0_cm")
+        Y = np.array(table.matrix("Y"))
+        Y[0, 0] += lower.minimum_cm - file.number("lower_Te_cm")
+        dunham = Dunham(Y, table.whole("v_max"), table.whole("v_max"))
+        curves.append(rkr_potential(term, dunham, lower.reduced_mass_amu, table.number("D0_cm")))
+    return curves
+
+
+def diatomic_state(dataset: Dataset, side: str) -> tuple[Diatomic, State]:
+    if side not in _SIDES:
+        raise unknown("state", str(side), _SIDES)
+    if not isinstance(dataset.constants, Diatomic):
+        raise InputError(f"Only a diatomic molecule has potential curves, and {dataset.system} is not one.")
+    return dataset.constants, getattr(dataset.constants, side)
