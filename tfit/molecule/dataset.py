@@ -11,6 +11,8 @@ from tfit.errors import InputError
 from tfit.molecule.diatomic import build_lines, describe_levels
 from tfit.molecule.diatomic_file import read_diatomic
 from tfit.molecule.linelist import LineList
+from tfit.molecule.polyatomic import build_polyatomic_lines, describe_polyatomic
+from tfit.molecule.polyatomic_file import read_polyatomic
 from tfit.molecule.tables import Table
 
 FORMAT = 1
@@ -27,6 +29,7 @@ class Kind(NamedTuple):
 # A new kind of molecule is one more entry here.
 KINDS = {
     "diatomic": Kind(read_diatomic, build_lines, describe_levels),
+    "polyatomic": Kind(read_polyatomic, build_polyatomic_lines, describe_polyatomic),
 }
 
 _NOT_INHERITED = ("format", "based_on", "without", "title", "alternatives", "checked", "not_checked")
