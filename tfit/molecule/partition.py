@@ -1,0 +1,72 @@
+"""Partition functions of one electronic state, to dissociation."""
+
+import functools
+import itertools
+import math
+from numbers import Real
+
+import numpy as np
+
+from tfit.arrays import Floats
+from tfit.errors import InputError
+from tfit.molecule.catalogue import DatasetLike, find_dataset
+from tfit.molecule.constants import Diatomic, State
+from tfit.molecule.curves import diatomic_state
+from tfit.molecule.dataset import Dataset
+from tfit.molecule.diatomic import build_levels
+from tfit.molecule.levels import highest_N, nuclear_weights
+from tfit.molecule.polyatomic import C2_CM_K, Polyatomic
+from tfit.molecule.rkr import state_potential
+from tfit.molecule.wavefunctions import semiclassical_levels
+
+
+def partition_function(
+    system: str | None, *, Tr: float, Tv: float | None = None, state: str = "lower", dataset: DatasetLike | None = None
+) -> float:
+    """The sum of g exp(-E_vib / kTv - E_rot / kTr) over the "lower" or "upper" electronic state.
+
+    Weights and energies are those of the line list: they count from the state's lowest level, and include the nuclear
+    spin only where the nuclei are alike. Beyond the dataset's levels, a diatomic's sum goes on over those of its
+    potential curve, up to the top of the centrifugal barrier. A polyatomic's vibrations are taken as harmonic.
+    """
+    Tr, Tv = checked_temperature("Tr", Tr), checked_temperature("Tv", Tr if Tv is None else Tv)
+    found = find_dataset(system, dataset)
+    if isinstance(found.constants, Polyatomic) and state in ("lower", "upper"):
+        return found.constants.vibrational_sum(Tv) * found.constants.rotational_sum(Tr)
+    g, E_vib_cm, E_rot_cm = _all_levels(found, state)
+    return float(g @ np.exp(-C2_CM_K * (E_vib_cm / Tv + E_rot_cm / Tr)))
+
+
+def checked_temperature(name: str, value: float) -> float:
+    if not (isinstance(value, Real) and 0 < value < math.inf):
+        raise InputError(f"{name} must be a temperature above 0 K, not {value!r}.")
+    return float(value)
+
+
+@functools.lru_cache(maxsize=16)
+def _all_levels(dataset: Dataset, side: str) -> Floats:
+    """Rows: g, E_vib and E_rot."""
+    molecule, state = diatomic_state(dataset, side)
+    built, parts = build_levels(molecule, state), []
+    for ladder in built.ladders.values():
+        g = (2 * ladder.J[:, None, None] + 1) * nuclear_weights(state.term, molecule.nuclear_spin)[:, None]
+        E_vib_cm = ladder.level["T"] - built.origin_cm
+        columns = np.broadcast_arrays(g, E_vib_cm, ladder.energy_cm - built.lowest_cm - E_vib_cm)
+        parts.append(np.array(columns)[:, np.isfinite(ladder.energy_cm) & ~ladder.extra])
+    return np.hstack([*parts, _further_levels(molecule, state, built.origin_cm - built.lowest_cm)])
+
+
+def _further_levels(molecule: Diatomic, state: State, offset_cm: float) -> Floats:
+    """The levels of the potential curve that the dataset lacks, without their fine structure."""
+    potential, term = state_potential(state, molecule.reduced_mass_amu), state.term
+    weight = term.multiplicity * (2 if term.Lambda else 1) * nuclear_weights(term, molecule.nuclear_spin).mean()
+    rotationless_cm, parts = semiclassical_levels(potential, 0), []
+    ends = {level.v: highest_N(state, level)[0] for level in state.levels}
+    last_N = np.array([ends.get(v, -1) for v in range(rotationless_cm.size)])
+    for N in itertools.count(term.Lambda):
+        if not (energy_cm := semiclassical_levels(potential, N)[: rotationless_cm.size]).size:
+            break
+        v = np.flatnonzero(last_N[: energy_cm.size] < N)
+        E_rot_cm = energy_cm[v] - rotationless_cm[v] + offset_cm
+        parts.append([np.full(v.size, weight * (2 * N + 1)), rotationless_cm[v] - rotationless_cm[0], E_rot_cm])
+    return np.hstack(parts)
