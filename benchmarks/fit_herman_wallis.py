@@ -1,7 +1,7 @@
 """Prints the `strengths.rotation` rows of a dataset: how each band's transition moment changes with rotation.
 
-    python benchmarks/fit_herman_wallis.py OH          (fitted to the list of moose-spectra)
-    python benchmarks/fit_herman_wallis.py CN LIST     (or CN-red: LIST is Table 4 of Brooke et al. 2014)
+python benchmarks/fit_herman_wallis.py OH          (fitted to the list of moose-spectra)
+python benchmarks/fit_herman_wallis.py CN LIST     (or CN-red: LIST is Table 4 of Brooke et al. 2014)
 """
 
 import sys

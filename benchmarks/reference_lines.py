@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import re
 import sqlite3
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +16,15 @@ from tfit.molecule.linelist import LineList
 MOOSE_LISTS = {"C2": "C2_swan", "OH": "OHAX", "NH": "NHAX", "N2": "N2CB"}
 
 
-def moose_list(system: str) -> pd.DataFrame:
+def moose_list(system: str, v_max: int = 99) -> pd.DataFrame:
     """A list of the moose-spectra package. Its lower states are unreliable for OH and N2, so they are not read."""
     path = Path(importlib.util.find_spec("Moose").origin).parent / "data" / f"{MOOSE_LISTS[system]}.db"
-    query = "select wavenumber, A, branch, v as v_upper, J as J_upper from lines join upper_states u on upper_state=u.id"
+    query = """select wavenumber, A, branch, v as v_upper, J as J_upper
+        from lines join upper_states on upper_state = upper_states.id where v <= ?"""
     with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
-        table = pd.read_sql(query, database)
-    return table.assign(branch=table.branch.str.extract("([OPQRS][1-3]+)")[0].str.replace(r"(\d)\1", r"\1", regex=True))
+        table = pd.read_sql(query, database, params=(v_max,))
+    plain = {name: re.sub(r"[a-z]?([OPQRS])(\d)\2?(\d?).*", r"\1\2\3", name) for name in table.branch.unique()}
+    return table.assign(branch=table.branch.map(plain))
 
 
 def brooke_cn_list(path: Path, upper_state: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 from tfit.molecule.constants import Dunham
 
 HBAR2_OVER_2U = constants.hbar / (4 * np.pi * constants.c * constants.u) * 1e18  # cm^-1 Å^2 amu
-R = np.linspace(0.75, 2.0, 260)  # Å
+R = np.linspace(0.6, 2.3, 350)  # Å
 
 
 def rkr_curve(dunham: Dunham, reduced_mass_amu: float, v_top: float) -> np.ndarray:

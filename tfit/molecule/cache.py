@@ -15,7 +15,7 @@ import tfit
 from tfit.molecule.linelist import LineList
 from tfit.paths import cache_dir
 
-_MOST_FILES = 64
+_MOST_FILES = 48
 
 
 def cached_lines(key: str, build: Callable[[], LineList]) -> LineList:

@@ -57,9 +57,10 @@ def build_lines(molecule: Diatomic, reductions: tuple[str, ...] = ()) -> LineLis
 def describe_levels(molecule: Diatomic) -> list[str]:
     """The range in one line; then for each level, what its constants rest on, where it ends, and why."""
     summaries, details = [], []
-    for state in (molecule.upper, molecule.lower):
+    for side, state in enumerate((molecule.upper, molecule.lower)):
         ends = [(level, *highest_N(state, level)) for level in state.levels]
-        built = [level.v for level, N_max, _ in ends if N_max >= 0]
+        with_A = {band[side] for band in molecule.band_A}
+        built = [level.v for level, N_max, _ in ends if N_max >= 0 and level.v in with_A] or [state.levels[0].v]
         summaries.append(f"{state.term.name} v = {built[0]}-{built[-1]}, N to {max(end[1] for end in ends)}")
         for level, N_max, reason in ends:
             fitted = f"determined to J = {level.J_fit:g}" if np.isfinite(level.J_fit) else "range not stated"

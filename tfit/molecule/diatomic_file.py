@@ -114,6 +114,7 @@ def _levels(blocks: Table, term: Term) -> tuple[Level, ...]:
             if (v := row.whole("v")) in seen:
                 raise row.error("v", f"repeats v = {v}")
             seen.add(v)
+            row.number("J_max", 0, least=0)
             by_v.setdefault(v, {}).update({key: value for key, value in row.values.items() if key != "v"})
     if not by_v:
         raise blocks.error("NAME", "is missing: give at least one block of levels")
