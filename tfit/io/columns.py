@@ -1,6 +1,6 @@
 """Spectra from a table: which columns are frames, which are errors, and which are other quantities."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,9 +71,9 @@ def interpret(table: Table, choices: Choices, kind: str) -> Recording:
     _check_length(table)
     chosen, choice_note = _choose(columns, choices)
     errors = _pair_errors(columns, chosen, choices)
-    scans, scan_note = layout.split_scans(x, table.values.shape[1])
+    scans, scan_note = layout.split_scans(table, x)
     coordinate, coordinate_name = _coordinates(columns, chosen, scans)
-    own_axes = columns.having("paired axis")
+    own_axes = np.sort(columns.having("paired axis"))
 
     def frame(index: int) -> Frame:
         scan, column = index // chosen.size, int(chosen[index % chosen.size])
@@ -94,6 +94,7 @@ def interpret(table: Table, choices: Choices, kind: str) -> Recording:
         _axis_note(columns),
         choice_note,
         scan_note,
+        header.decibel_note([*text, *(columns.label(i) for i in chosen[:1])]),
         *(f"The errors were taken from column {columns.name(i)}." for i in used),
     )
     recording = Recording(
@@ -113,35 +114,43 @@ def interpret(table: Table, choices: Choices, kind: str) -> Recording:
 
 
 def _survey(table: Table, axis: int | None) -> _Columns:
+    """The role of each column: by its name, or by its numbers among the first few."""
     height, width = table.values.shape
     roles = {i: role for i, label in table.labels.items() if (role := labels.role(label)) != "intensity"}
     first = {i: table.values.T[i] for i in range(min(width, WIDE))}
     if width < WIDE:  # in a wide table, an empty column is a frame that failed
         roles |= {i: "empty" for i, y in first.items() if np.isfinite(y).sum() < max(2, height / 50)}
+    first = {i: y for i, y in first.items() if roles.get(i) != "empty"}
     if axis is None:
-        lone = [y for i, y in first.items() if roles.get(i) != "empty"]
-        filled = np.flatnonzero(np.isfinite(table.values[:, :WIDE]).any(axis=1))
-        rows = layout.counted_rows(table, lone[0]) if len(lone) == 1 else np.arange(filled[0], height)
+        rows = layout.counted_rows(table, *first.values()) if len(first) == 1 else np.arange(height)
         return _Columns(table, None, rows, roles)
-    x = table.values.T[axis]
-    rows = layout.axis_rows(x)
+    rows = layout.axis_rows(table.values.T[axis])
+    x, first = table.values.T[axis][rows], {i: y[rows] for i, y in first.items() if i != axis}
     for i, y in first.items():
-        if i == axis or roles.get(i) == "empty":
-            continue
-        if roles.get(i) in ("counter", "coordinate") and not _is_bookkeeping(y[rows]):
+        if roles.get(i) in ("counter", "coordinate") and not _is_bookkeeping(y):
             del roles[i]  # a spectrum that happens to be called "N" or "R"
-        elif i not in roles and width > 2 and (_restates(y[rows], x[rows]) or (i < axis and _is_bookkeeping(y[rows]))):
-            roles[i] = "coordinate" if i < axis else "wavelength"
+        elif i not in roles and i < axis and len(first) > 1 and _is_bookkeeping(y):
+            roles[i] = "coordinate"
+        elif i not in table.labels and i < max(first) and _restates(y, x, may_be_paired=i == axis + 2):
+            roles[i] = "wavelength"
+    trailing = {i: y for i, y in first.items() if i > axis + 1 and width < 8 and not table.labels}
+    if any(np.mean(np.diff(y) == 1) > 0.9 and y.min() <= 1 for y in trailing.values()):
+        roles |= {i: "counter" for i, y in trailing.items() if _is_bookkeeping(y)}  # LightField's frame, row, column
     roles[axis] = "axis"
-    # x, y, x, y: an axis that follows an intensity belongs to the columns after it.
-    if roles.get(axis + 1) not in layout.AXIS_ROLES and roles.get(axis + 2) in layout.AXIS_ROLES and not table.labels:
-        roles |= dict.fromkeys(range(axis + 2, width - 1, 2), "paired axis")
-    unit = labels.unit_in(table.labels.get(axis, ""))
-    for i in sorted(roles):
-        alike = labels.unit_in(table.labels.get(i, "")) == unit if roles[i] == "wavelength" else False
-        if alike and axis + 1 < i < width - 1 and roles.get(i - 1) not in layout.AXIS_ROLES:
-            roles[i] = "paired axis"
-    return _Columns(table, axis, rows, roles)
+    return _Columns(table, axis, rows, roles | dict.fromkeys(_paired_axes(table, axis, roles), "paired axis"))
+
+
+def _paired_axes(table: Table, axis: int, roles: Mapping[int, str]) -> Iterable[int]:
+    """In x, y, x, y, the later axes: each follows an intensity, and belongs to the columns after it."""
+    width, unit = table.values.shape[1], labels.unit_in(table.labels.get(axis, ""))
+    later = [
+        i
+        for i, role in roles.items()
+        if role == "wavelength" and axis + 1 < i < width - 1 and roles.get(i - 1) not in layout.AXIS_ROLES
+    ]
+    if axis + 2 in later and not table.labels:
+        return range(axis + 2, width - 1, 2)
+    return sorted(i for i in later if labels.unit_in(table.labels.get(i, "")) == unit)
 
 
 def _is_bookkeeping(y: Floats) -> bool:
@@ -150,14 +159,14 @@ def _is_bookkeeping(y: Floats) -> bool:
     return bool(np.mean(steps >= 0) > 0.9 or np.mean(steps == 1) > 0.4 or (np.all(y == np.round(y)) and np.ptp(y) < 8))
 
 
-def _restates(y: Floats, x: Floats) -> bool:
-    """Whether a column is another axis: pixels, wavenumbers, or the wavelengths of a neighbouring spectrum."""
-    both = np.isfinite(y)
+def _restates(y: Floats, x: Floats, may_be_paired: bool) -> bool:
+    """Whether a column is another axis: pixels, wavenumbers, Raman shifts, or the wavelengths of the next spectrum."""
+    both = np.isfinite(y) & (x != 0)
     y, x = y[both], x[both]
     if y.size < 8 or not (np.all(np.diff(y) > 0) or np.all(np.diff(y) < 0)):
         return False
-    steps = np.abs(np.diff(y))
-    return is_counter(y) or bool(np.median(np.abs(np.diff(steps)) / steps[1:]) < 0.2 and steps.max() < 50 * steps.min())
+    by_wavenumber = min(np.ptp(y - 1e7 / x), np.ptp(y + 1e7 / x)) < 0.01 * np.ptp(y)
+    return is_counter(y) or bool(by_wavenumber) or (may_be_paired and layout.likeness(y) == layout.likeness(x) > 0)
 
 
 def _check_length(table: Table) -> None:
@@ -187,7 +196,7 @@ def _choose(columns: _Columns, choices: Choices) -> tuple[Ints, str | None]:
     if choices.column is not None:
         return columns.find(choices.column), None
     groups = [columns.having(role) for role in _PREFERENCE]
-    if choices.error_column is not None and not _no_errors(choices):
+    if choices.error_column is not None and not choices.ignores_errors:
         groups = [np.setdiff1d(group, columns.find(choices.error_column)) for group in groups]
     groups = [group for group in groups if group.size]
     if not groups:
@@ -215,14 +224,10 @@ def _may_be_errors(columns: _Columns, first: int, second: int) -> bool:
     return bool(other.min() >= 0 and other.mean() < 0.3 * np.abs(y).mean())
 
 
-def _no_errors(choices: Choices) -> bool:
-    return str(choices.error_column).lower() == "none"
-
-
 def _pair_errors(columns: _Columns, chosen: Ints, choices: Choices) -> dict[int, int]:
     """The column of errors for each chosen column that has one."""
     if choices.error_column is not None:
-        if _no_errors(choices):
+        if choices.ignores_errors:
             return {}
         error = int(columns.find(choices.error_column)[0])
         if error in chosen:

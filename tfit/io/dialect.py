@@ -16,6 +16,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,'’\s]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’\s]\d{3})+(,\d*)?"),
 }
+_TYPESET = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _SCORED_LINES, _SCORED_CHARACTERS = 80, 240
 
 
@@ -33,7 +34,11 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The number in a cell; NaN if the cell is empty or marks a missing value; None if it is text."""
-        cell = cell.strip().strip("\"'=").replace("−", "-")
+        cell = cell.strip().strip("\"'=")
+        if (cell[:1] in "[(") != (cell[-1:] in "])"):  # the ends of a list that a script printed
+            cell = cell.strip("[]() ")
+        if not cell.isascii():
+            cell = cell.translate(_TYPESET)
         if _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)
         elif "_" in cell or (self.decimal == "," and "." in cell and not _MISSING.fullmatch(cell)):
@@ -69,17 +74,13 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     sample = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
     sample = [line[:_SCORED_CHARACTERS] for line in sample[:: len(sample) // _SCORED_LINES + 1]]
     text = "".join(sample)
-    scores = {
-        dialect: sum(_score(line, dialect) for line in sample)
-        for separator in _SEPARATORS
-        if separator == SPACES or separator in text
-        for decimal in ".,"
-        if (decimal == "." or "," in text) and (dialect := Dialect(separator, decimal)) != Dialect(", ", ".")
-    }
+    separators = [separator for separator in _SEPARATORS if separator == SPACES or separator in text]
+    dialects = [Dialect(separator, decimal) for separator in separators for decimal in (".," if "," in text else ".")]
+    scores = {dialect: sum(_score(line, dialect) for line in sample) for dialect in dialects}
     # Spaces also part the numbers of a header, so a lead of a few per cent does not count.
     separator = next(d.separator for d, score in scores.items() if score >= 0.93 * max(scores.values()))
     dialect = max((d for d in scores if d.separator == separator), key=scores.__getitem__)
-    if dialect.separator == ", " and "," not in text.replace(", ", "").replace(",\n", ""):
+    if dialect == Dialect(", ", "."):
         dialect = Dialect(",", ".")
     rows = [cells for line in sample if _score(line, dialect) and (cells := dialect.split(line))]
     _refuse_doubtful_marks(rows, dialect)
@@ -104,8 +105,8 @@ def _refuse_doubtful_marks(rows: list[list[str]], dialect: Dialect) -> None:
     rows = [[cell.strip() for cell in row] for row in rows if len(row) == len(rows[len(rows) // 2])]
     marked = [cell for row in rows for cell in row if dialect.decimal in cell and is_number(dialect.number(cell))]
     other = _GROUPED["," if dialect.decimal == "." else "."]
-    if len(marked) < 2 or not all(map(other.fullmatch, marked)):
-        return
+    if len(marked) < 2 or not all(map(other.fullmatch, marked)) or sum(cell in marked for cell in rows[0]) >= 8:
+        return  # a first row full of them is an axis with three decimals
     for column in zip(*rows, strict=True):
         whole = sum(bool(re.fullmatch(r"-?[1-9]\d{0,2}", cell)) for cell in column)
         if whole > 1 and (example := next(filter(other.fullmatch, column), None)):

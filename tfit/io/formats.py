@@ -17,6 +17,7 @@ _FOREIGN = {
     b"MATLAB ": "a MATLAB file; save the spectra as text",
     b"PAR1": "a Parquet file; pass its DataFrame, or save it as .csv",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    **dict.fromkeys((b'{"', b"{\n", b"{\r", b"[{"), "JSON; save the spectrum as a table"),
     b"%PDF": "a PDF document, not a spectrum",
     **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"), "a picture, not a spectrum file"),
     b"version https://git-lfs": "a Git LFS pointer; fetch the file that it stands for",

@@ -71,9 +71,9 @@ def _label_cells(line: str, dialect: Dialect, width: int, first_number: int) -> 
         Dialect(dialect.separator if dialect.separator != SPACES else "\t", ".").split
         if dialect.separator not in ("\t", SPACES) or "\t" in bare or '"' in bare
         else lambda text: [text],
-        lambda text: re.split(r"\s*[;,\t]\s*(?![^(\[]*[)\]])", text.strip()),
+        lambda text: re.split(r"\s*[;,\t]\s*(?![^(\[]{0,40}[)\]])", text.strip()),
         lambda text: re.split(r"\s{2,}", text.strip()),
-        lambda text: re.split(r"(?<!/)\s+(?![\s(\[/])(?![^(\[]{0,40}[)\]])", text.strip()),
+        lambda text: re.split(r"(?<!/)(?<![Ss]td\.)\s+(?![\s(\[/])(?![^(\[]{0,40}[)\]])", text.strip()),
     ]
     for attempt, split in enumerate(splitters):
         cells = [" ".join(cell.split()) for cell in split(bare)]
@@ -131,6 +131,11 @@ def stated_medium(lines: Sequence[str]) -> str | None:
         _VACUUM_PHRASE.search(text) and not re.search(rf"{labels.AIR}|\b(not|no|false)\b", text) for text in texts
     )
     return "vacuum" if says_so else None
+
+
+def decibel_note(lines: Sequence[str]) -> str | None:
+    logarithmic = any(re.search(r"(^#YAxisUnit\W+|[(\[])dBm?\b", line) for line in lines if "gain" not in line.lower())
+    return "The intensities seem to be in decibels; a fit needs them on a linear scale." if logarithmic else None
 
 
 def announced_points(lines: Sequence[str]) -> int | None:

@@ -28,12 +28,16 @@ _ROLES = [
         ("unused", rf"({WAVELENGTH}|\bx\b).*({_ERROR})|({_ERROR}).*({WAVELENGTH})|^(dx|x ?err\w*)$|\bsnr\b|to noise"),
         ("unused", rf"(\brel|%).*({_ERROR})|({_ERROR}).*(\brel|%)|variance|^(var|weights?|mask|flags?|quality)$"),
         ("error", _ERROR),
-        ("net", rf"({_DARK})\w*\W*(sub|corr|remov|free)|(corrected for|minus|less|without|-) ?({_DARK})|\bnet(to)?\b"),
+        (
+            "net",
+            rf"({_DARK})\w*\W*(sub|corr|remov|free)|(corrected for|minus|less|without|-) ?({_DARK})|\bnet(to)?\b|subtracted",
+        ),
         ("dark", _DARK),
         ("unused", r"^(white )?(ref|referen[cz]\w*)( spectrum)?$|residu|respons|sensitivity|efficiency|^(fit|model)"),
         (
             "derived",
-            r"c?k?alib|correct|korrig|normal|\bnorm\b|smooth|irradiance|^photon counts$|absorb|transmi|reflect|%",
+            r"c?k?alib|correct|korrig|normal|\bnorm\b|smooth|irradiance|^photon counts$|"
+            r"absorb|transmi|reflect|^%",
         ),
         ("intensity", r"intensit|counts|signal|radiance|flux"),
         ("wavelength", WAVELENGTH),
@@ -48,9 +52,9 @@ _UNITS = [
     for unit, pattern in (
         ("cm-1", r"cm\W{0,3}[-−] ?1|1 ?/ ?cm|\binv cm|\bper cm"),
         ("nm", r"\bnm\b|nanomet|\bнм\b|纳米"),
-        ("angstrom", r"angstr|aangstr|\b(aa|ang)\b|[(\[/] ?a ?([)\],]|$)|. a$|[(\[]a (air|vac)"),
+        ("angstrom", r"angstr|aangstr|\b(aa|ang)\b|[(\[/] ?a ?([)\],]|$)|[(\[]a (air|vac)"),
         ("um", r"\b[uμ]m\b|micron|micromet|\bмкм\b"),
-        ("m", r"[(\[/] ?m ?([)\]]|$)|(^| )m$|\bmet(er|re)s?\b"),
+        ("m", r"[(\[/] ?m ?([)\]]|$)|^m$|\bmet(er|re)s?\b"),
         ("pixel", r"\bpi?xe?ls?\b"),
         ("photon energy", r"\bev\b"),
         ("frequency", r"\b[tg]?hz\b"),
@@ -94,6 +98,8 @@ def unit_in(label: str) -> str | None:
         return kind
     if kind == "coordinate":  # the corner of a table may name the other direction
         return None
+    if kind == "wavelength" or re.match(r"x |offset|shift", text):  # but "sample A" has no unit
+        text = re.sub(r" ([am])$", r" (\1)", text)
     stated = next((unit for unit, pattern in _UNITS if pattern.search(text)), None)
     return stated or ("cm-1" if kind == "wavenumber" else None)
 

@@ -14,6 +14,7 @@ from tfit.io.units import is_counter, likely_unit
 _LOOKED_AT = 8  # an axis with no name is among the first few columns
 _PROBE = 8192  # and shows itself within this many points
 _STRAYS = 4
+_COMMAS = "its first column repeats whole numbers, as if commas stood both between and inside the numbers"
 AXIS_ROLES = ("wavelength", "wavenumber", "Raman shift")
 
 
@@ -26,17 +27,16 @@ def orient(table: Table) -> tuple[Table, int | None]:
     if down and (width < WIDE or height >= 8):
         return table, down[0]
     numeric = np.isfinite(table.values[:_PROBE, :WIDE]).any(axis=0).sum()
-    if width >= WIDE and (width >= 128 or height == 1):
-        return table.transposed(), None
+    if width >= WIDE and (width >= 4 * WIDE or height == 1):
+        note = "No row or column is a wavelength axis: each row was read as a spectrum in pixels."
+        return replace(table.transposed(), notes=(*table.notes, note)), None
     if numeric == 1 and height >= WIDE and not table.row_labels:
         return table, None
     if min(height, width) < 2:
         raise InputError("it holds too few numbers to be a spectrum")
     first = table.values[:_PROBE, :1].ravel()
     if width > 2 and np.all(first == np.round(first)) and first[0] != first[-1] and _direction(first) == 1:
-        raise InputError(
-            "its first column repeats whole numbers, as if commas stood both between and inside the numbers"
-        )
+        raise InputError(_COMMAS)
     raise InputError("none of its first columns or rows runs steadily up or down, as a wavelength axis does")
 
 
@@ -123,11 +123,13 @@ def axis_rows(x: Floats) -> Ints:
     return rows
 
 
-def split_scans(x: Floats, width: int) -> tuple[Ints, str | None]:
+def split_scans(table: Table, x: Floats) -> tuple[Ints, str | None]:
     """Positions in `x`, one row for each spectrum that is stacked in it, and a note if there is anything to say."""
     everything = np.arange(x.size)
     if (repeats := _repeats(x)) > 1:
-        if width < 3 or x.size % repeats:  # with no column to tell frames apart, this is rounding
+        if table.values.shape[1] > 2 and len(table.labels) < 3 and np.all(x == np.round(x)):
+            raise InputError(_COMMAS)
+        if table.values.shape[1] < 3 or x.size % repeats:  # with no column to tell frames apart, this is rounding
             raise InputError(f"each of its wavelengths stands {repeats} times; were they saved with too few digits?")
         return everything.reshape(-1, repeats).T, None
     steps = np.diff(x)

@@ -148,7 +148,7 @@ def _read_series(axis: str, lists: dict[str, Floats], series: dict[str, _Stored]
         return names[found[0]]
 
     name = pick(choices.column, "net", "intensity") or names[0]
-    error = None if str(choices.error_column).lower() == "none" else pick(choices.error_column, "error")
+    error = None if choices.ignores_errors else pick(choices.error_column, "error")
     array, others = series[name], [repr(other) for other in names if other not in (name, error)]
     along_rows = array.shape[-1] == x.size
     count = math.prod(array.shape[:-2]) if len(array.shape) > 2 else array.shape[0 if along_rows else 1]

@@ -242,7 +242,8 @@ def _naming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         reason = str(error).rstrip(".")
-        raise InputError(f"Cannot read {source}: {reason[0].lower()}{reason[1:]}.") from None
+        stop = "" if reason.endswith("?") else "."
+        raise InputError(f"Cannot read {source}: {reason[0].lower()}{reason[1:]}{stop}") from None
     except FileNotFoundError:
         raise InputError(f"Cannot read {source}: there is no such file.") from None
     except OSError as error:

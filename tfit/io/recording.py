@@ -20,6 +20,10 @@ class Choices:
     medium: str | None = None
     rows: tuple[int, int] | str | None = None
 
+    @property
+    def ignores_errors(self) -> bool:
+        return isinstance(self.error_column, str) and self.error_column.lower() == "none"
+
 
 class Frame(NamedTuple):
     """One spectrum as the file has it."""

@@ -32,7 +32,13 @@ _HEADER_BYTES, _OLD_HEADER_BYTES, _SUBHEADER_BYTES = 512, 224, 32
 
 
 def is_spc(head: bytes) -> bool:
-    return len(head) > 32 and head[1] in (_NEW, _BIG_ENDIAN, _OLD) and 0 in head[2:32] and any(head[2:32:2])
+    return (
+        len(head) > 32
+        and head[1] in (_NEW, _BIG_ENDIAN, _OLD)
+        and head[:512].count(0) > 100
+        and any(head[2:32:2])
+        and any(head[3:32:2])
+    )
 
 
 def read_spc(path: Path, choices: Choices) -> Recording:

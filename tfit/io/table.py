@@ -10,6 +10,7 @@ from itertools import chain
 
 import numpy as np
 
+from tfit.arrays import Floats
 from tfit.errors import InputError
 from tfit.io import header
 from tfit.io.dialect import SPACES, Dialect, find_dialect, is_number
@@ -76,8 +77,12 @@ def _opening(lines: Iterator[str]) -> Iterator[str]:
 
 
 def _cells(line: str, dialect: Dialect) -> Cells:
-    quick = dialect.plain_numbers(line)
-    return list(quick) if quick else [dialect.number(cell) for cell in dialect.split(line)]
+    if quick := dialect.plain_numbers(line):
+        return list(quick)
+    cells = dialect.split(line)
+    if len(cells) >= WIDE and '"' not in line:  # a long row of plain numbers after its label
+        quick = dialect.plain_numbers(dialect.separator.join(cells[4:]))
+    return [*map(dialect.number, cells[:4] if quick else cells), *(quick or ())]
 
 
 def _find_shape(sample: list[str], dialect: Dialect) -> _Shape:
@@ -119,6 +124,7 @@ class _Collector:
         self.text: list[tuple[int, str]] = []  # the lines since the last row, or since the start
         self.pending: list[tuple[int, str, Cells]] = []  # rows after text, too few as yet to be trusted
         self.skipped: list[str] = []
+        self.blocks: list[tuple[int, int, list[str]]] = []  # first row, its line, and the text before it
         self.recent: deque[tuple[int, str]] = deque(maxlen=20)
 
     def add(self, number: int, line: str) -> None:
@@ -165,7 +171,8 @@ class _Collector:
     def _is_broken(self, line: str, row: Cells) -> bool:
         """Whether a line that does not fit is a damaged row, as it follows the data and starts as they do."""
         first = self.shape.numeric[0]
-        if self.text and not self.pending:
+        setting = bool(row) and row[0] is None and sum(map(is_number, row)) <= 2 and len(row) < self.shape.cells
+        if setting or (self.text and not self.pending):
             return False
         if first < len(row) and is_number(row[first]):
             return bool(self.rows) or (bool(self.pending) and len(row) == self.shape.cells)
@@ -175,6 +182,14 @@ class _Collector:
             and bool(re.fullmatch(r"[-+\d.,;eE\s]+", line))
             and any(map(str.isdigit, line))
         )
+
+    def _is_spoilt(self, line: str) -> bool:
+        """Whether a line at the edge of the data would be a row, but for one cell such as "ca. 380"."""
+        cells, row = self.dialect.split(line), _cells(line, self.dialect)
+        if line.startswith("#") or len(row) != self.shape.cells or len(self.numeric) < 2:
+            return False
+        first, bad = self.shape.numeric[0], [i for i in self.numeric if not is_number(row[i])]
+        return len(bad) == 1 and bool(re.search(r"\d\d", cells[first])) and len(cells[first]) < 24
 
     def _fault(self, number: int, line: str) -> InputError:
         cells = self.dialect.split(line)
@@ -186,11 +201,15 @@ class _Collector:
 
     def _accept_pending(self) -> None:
         if not self.rows:
+            while self.text and self._is_spoilt(self.text[-1][1]):
+                self.skipped.insert(0, str(self.text.pop()[0]))
             self.above = [line for _, line in self.text]
         if self.wide and self.text and self.text[-1][1].rstrip().endswith(":"):
             self.section = self.text[-1][1].strip().rstrip(":")
         elif self.rows:
             self.skipped += [str(n) for n, line in self.text if line not in self.above[-4:]]
+        if not self.wide and (self.text or not self.rows):
+            self.blocks.append((self.rows, self.pending[0][0], [line for _, line in self.text[-50:]]))
         for number, line, row in self.pending:
             row = row[: self.shape.width]
             if None in row and (self.wide or self.rows < WIDE):  # only then can the rows turn out to be spectra
@@ -227,12 +246,27 @@ class _Collector:
             self.scratch.file.write(self.values)
             values = DiskMatrix(self.scratch, 0, shape, float)
         else:
-            values = np.frombuffer(self.values).reshape(shape)
+            values = self._main_block(np.frombuffer(self.values).reshape(shape))
         names = header.column_labels(self.above, self.dialect, self.shape.width, self.shape.numeric[0])
         below = [line for _, line in self.text] + [line for _, line, _ in self.pending]
         skipped = self.skipped + [str(number) for number, _, _ in self.pending if self.shape.width > 1]
+        skipped += [str(number) for number, line in self.text[:1] if self._is_spoilt(line)]
         notes = (f"Left out as no part of the table: line {listed(skipped)}.",) if skipped else ()
         return Table(values, self.corner | names, self.row_labels, self.above, below, notes)
+
+    def _main_block(self, values: Floats) -> Floats:
+        """The rows without the small tables, such as lists of peaks, that text sets apart from them."""
+        if len(self.blocks) < 2:
+            return values
+        edges = [*(row for row, _, _ in self.blocks), self.rows]
+        main = int(np.argmax(np.diff(edges)))
+        block, steps = values[edges[main] : edges[main + 1]], np.diff(values[:, self.shape.numeric[0]])
+        if len(block) < 0.75 * self.rows or not ((steps > 0).any() and (steps < 0).any()):
+            return values
+        if main:
+            self.above += self.blocks[main][2]
+        self.skipped = [f"{line} and its block" for i, (_, line, _) in enumerate(self.blocks) if i != main]
+        return block
 
     def _refuse_cut_line(self) -> None:
         """A last line with no line end is cut short if it stops before the place where all the others do."""

@@ -139,14 +139,17 @@ def _span(x: Floats, unit: str) -> str:
 def resolve_offset_unit(offsets: Floats, profile: Floats, step_nm: float) -> tuple[float, str]:
     """(nm per unit of `offsets`, a note for the user) for a slit table that names no unit.
 
-    A slit function is between one and a few tens of pixels wide. Widths of 1.5 to 15 pixels are the usual ones, and as
-    that range is a factor of ten, only one unit can give them. Outside it, 0.7 to 100 pixels do if only one unit does.
+    A slit function is 0.7 to 100 pixels wide. Where two units allow that, the one is taken in which the table has one
+    row a pixel, as a measured line does; failing that, the only one that gives a usual width of 1.5 to 25 pixels.
     """
-    width = _half_maximum_width(np.asarray(offsets, float), np.asarray(profile, float))
+    offsets = np.asarray(offsets, float)
+    width = _half_maximum_width(offsets, np.asarray(profile, float))
+    spacing = np.median(np.diff(np.sort(offsets)))
     pixels = {unit: width * factor / step_nm for unit, factor in NM_PER_UNIT.items()}
     possible = [unit for unit, count in pixels.items() if 0.7 <= count <= 100]
-    usual = [unit for unit in possible if 1.5 <= pixels[unit] < 15]
-    if not (units := usual or possible) or len(units) > 1:
+    measured = [unit for unit in possible if 0.75 < spacing * NM_PER_UNIT[unit] / step_nm < 1.33]
+    usual = [unit for unit in possible if 1.5 <= pixels[unit] <= 25]
+    if len(units := measured or usual or possible) != 1:
         raise InputError(
             f"The slit table names no unit, and its width of {width:.3g} beside pixels of {step_nm:.3g} nm does not "
             "settle it: put a first line such as 'offset (nm)' or 'offset (angstrom)' in the table."
