@@ -16,6 +16,7 @@ import numba
 from tfit import __version__
 from tfit.paths import cache_dir
 
+_OPTIONS: dict[str, Any] = {"fastmath": True, "nogil": True, "error_model": "numpy"}
 VECTOR = numba.types.Array(numba.float64, 1, "C", readonly=True)
 MATRIX = numba.types.Array(numba.float64, 2, "C", readonly=True)
 
@@ -32,7 +33,7 @@ def compiled(signature: Any) -> Callable[[Callable[..., Any]], Callable[..., Any
                 return _compile_into(folder, kernel, signature)
             except Exception:  # a damaged cache fails in many ways; a fault of the kernel surfaces below
                 shutil.rmtree(folder, ignore_errors=True)
-        return numba.njit(signature, fastmath=True, nogil=True)(kernel)
+        return numba.njit(signature, **_OPTIONS)(kernel)
 
     return decorate
 
@@ -53,6 +54,6 @@ def _compile_into(folder: Path, kernel: Callable[..., Any], signature: Any) -> C
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(signature, cache=True, fastmath=True, nogil=True)(kernel)
+        return numba.njit(signature, cache=True, **_OPTIONS)(kernel)
     finally:
         config.CACHE_DIR = users_folder

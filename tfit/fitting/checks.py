@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from tfit.arrays import Floats
+from tfit.fitting.noise import correlation_sigmas
 from tfit.fitting.objective import whitener
 from tfit.fitting.solve import Solution, misfit
-from tfit.fitting.uncertainty import Uncertainty, scatter_of
+from tfit.fitting.uncertainty import Uncertainty, scatter_of, unit_cost
 from tfit.radiation.emitters import Emitters
 
 DETECTION_SIGMAS = 6.5  # high, because the search tries many shifts, widths and temperatures
@@ -56,6 +57,16 @@ def _vibrational_gap_K(lines: Emitters) -> float:
     return float(excitation_K[excitation_K > 100].min(initial=np.inf))
 
 
+def rival_value(solution: Solution, uncertainty: Uncertainty, name: str) -> float | None:
+    """The parameter's value in another minimum that lies far outside its error bar and yet fits within 3 sigma."""
+    best, sigma = solution.point, uncertainty.sigma(name)
+    for rival in solution.rivals:
+        sigmas_worse = math.sqrt(max(rival.cost - best.cost, 0.0) / unit_cost(solution, uncertainty, name))
+        if sigmas_worse < 3 and abs(rival.values[name] - best.values[name]) > (2 + 1.5 * sigmas_worse) * sigma:
+            return rival.values[name]
+    return None
+
+
 def on_bound(solution: Solution, name: str) -> bool:
     parameter, value = solution.problem.parameters[name], solution.point.values[name]
     return not parameter.fixed and any(math.isclose(value, end, rel_tol=1e-3) for end in (parameter.lo, parameter.hi))
@@ -86,8 +97,7 @@ def _looks_like_noise(residual: Floats) -> bool:
 
 def non_boltzmann(solution: Solution, uncertainty: Uncertainty, system: str) -> str | None:
     """Which populations, "vibrational" or "rotational", would fit significantly and notably better if they were free."""
-    residual = solution.point.weighted[solution.used]
-    if residual[1:] @ residual[:-1] < 1.5 * solution.point.cost / math.sqrt(residual.size):
+    if correlation_sigmas(solution.point.weighted[solution.used]) < 2:
         return None  # a white residual leaves nothing to explain
     index = [each.system for each in solution.problem.components].index(system)
     Tr = solution.point.values[solution.problem.components[index].Tr]

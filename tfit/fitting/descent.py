@@ -23,16 +23,18 @@ class Descent:
     pinned: tuple[str, ...] = ()  # pressed against a bound, or too weakly felt to be stepped freely
 
 
-def descend(objective: Objective, point: Point, tolerance: float) -> Descent:
+def descend(objective: Objective, point: Point, tolerance: float, known: Point | None = None) -> Descent:
     """Gauss-Newton steps within a trust region, until the next would gain under `tolerance` in chi-square.
 
     The region is set by physics (half a line width, a factor of two in temperature), which keeps a poor start from
-    leaping to another minimum.
+    leaping to another minimum. A descent that comes close to a `known` minimum is given up.
     """
     problem, trust = objective.problem, 1.0
     searched = [problem.parameters[name] for name in problem.parameters.searched]
     count = np.count_nonzero(objective.weights)
     for _ in range(_MOST_STEPS):
+        if known and point.cost > known.cost and all(_near(each, point, known) for each in searched):
+            break
         objective, point = _regridded(objective, point)
         step, gain, edge = _step(objective, point, searched, trust)
         # A temperature too low to be felt gains nothing at first, but must be let climb.
@@ -90,6 +92,11 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
         max_nfev=200,
     )
     return Descent(objective, at(result.params), bool(result.success), descent.pinned), result
+
+
+def _near(parameter: Parameter, one: Point, other: Point) -> bool:
+    name = parameter.name
+    return parameter.kind != "temperature" or math.isclose(one.values[name], other.values[name], rel_tol=0.2)
 
 
 def _regridded(objective: Objective, point: Point) -> tuple[Objective, Point]:

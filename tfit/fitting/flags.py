@@ -10,8 +10,9 @@ from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty
 
 _HOPELESS_MISFIT = 1.0
+_WIDEST_LINES = 1 / 3  # of the window: fitted lines wider than this only stand in for the baseline
 _MOST_OUTLIERS = 0.25  # of the pixels
-_MOST_EXTRAPOLATED = 0.5
+_MOST_EXTRAPOLATED = 2 / 3
 _ADVICE = "look at --plot; then try another --system for overlapping bands, a narrower --window or a higher --baseline"
 
 
@@ -25,7 +26,8 @@ def no_signal(systems: Sequence[str]) -> Flag:
 
 def failure(solution: Solution, detected: Sequence[str]) -> Flag | None:
     """Why the fit gives no temperatures at all, if so."""
-    if not detected:
+    hump = solution.problem.line_width_nm(solution.point.values) > _WIDEST_LINES * solution.problem.pixels.span_nm
+    if not detected or (hump and not solution.problem.settings.instrument):
         return no_signal([each.system for each in solution.problem.datasets])
     if checks.poor_misfit(solution) > _HOPELESS_MISFIT:
         return Flag("poor_fit", f"The model explains less than half of the spectrum's structure: {_ADVICE}.")
@@ -95,6 +97,12 @@ def of_temperature(solution: Solution, uncertainty: Uncertainty, system: str, ro
             "unconstrained",
             f"The data do not determine {role} of {system}: {remedy}; --intervals profile gives a limit, and "
             f"--fix {name}=K holds it.",
+        )
+    elif rival_K := checks.rival_value(solution, uncertainty, name):
+        yield Flag(
+            "unconstrained",
+            f"{role} of {system} fits about as well at {solution.point.values[name]:.0f} K as at {rival_K:.0f} K: take "
+            f"a better resolved or less noisy spectrum, or choose with --bound {name}=LO:HI.",
         )
 
 

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from tfit.errors import InputError
 from tfit.fitting.solve import Solution, refit
-from tfit.fitting.uncertainty import Uncertainty
+from tfit.fitting.uncertainty import Uncertainty, unit_cost
 
 Interval = tuple[float | None, float | None]
 _STEPS, _BURN, _SEED = 700, 200, 0
@@ -23,7 +23,7 @@ _STEPS, _BURN, _SEED = 700, 200, 0
 def profile(solution: Solution, uncertainty: Uncertainty, name: str) -> Interval:
     """Where the tempered chi-square has risen by one, all else refitted; None where a bound comes first."""
     problem, best = solution.problem, solution.point.values
-    unit = _unit_cost(solution, uncertainty, name)
+    unit = unit_cost(solution, uncertainty, name)
 
     def rise(log_value: float) -> float:
         held = replace(problem, parameters=problem.parameters.holding({name: math.exp(log_value)}))
@@ -48,7 +48,7 @@ def mcmc(solution: Solution, uncertainty: Uncertainty, names: Sequence[str]) -> 
     if not lmfit.minimizer.HAS_EMCEE:
         raise InputError("MCMC needs the emcee package: install tfit with its mcmc extra, or use profile intervals.")
     parameters, best = solution.problem.parameters, solution.point.values
-    unit = max(_unit_cost(solution, uncertainty, name) for name in names)
+    unit = max(unit_cost(solution, uncertainty, name) for name in names)
     params = lmfit.Parameters()
     for name in parameters.searched:
         params.add(name, best[name], min=parameters[name].lo, max=parameters[name].hi)
@@ -76,9 +76,3 @@ def _walkers(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
     )
     points = best + spread * np.random.default_rng(_SEED).standard_normal((4 * len(searched) + 4, len(searched)))
     return np.where(points < lo, 2 * lo - points, np.where(points > hi, 2 * hi - points, points))
-
-
-def _unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
-    """The rise in cost that stands for one in chi-square."""
-    freedom = max(np.count_nonzero(solution.used) - len(uncertainty.basis), 1)
-    return solution.point.cost / freedom * (uncertainty.sigma(name) / uncertainty.sigma_plain(name)) ** 2

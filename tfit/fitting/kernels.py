@@ -28,33 +28,33 @@ def box_minimum(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats)
     return x
 
 
-@compiled((VECTOR, VECTOR, numba.int64, numba.float64, numba.float64, numba.int64))
-def variance_polynomial(squares: Floats, level: Floats, terms: int, start: float, dof: float, rounds: int) -> Floats:
-    """Coefficients, none negative, of variance = a + b level + c level², from squared residuals.
+@compiled((VECTOR, MATRIX, numba.float64, numba.int64))
+def variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) -> Floats:
+    """Coefficients, none negative, of variance = coefficients @ terms, from squared residuals of typical size 1.
 
     Maximum likelihood for Student's t with `dof` degrees of freedom: few of them resist outliers.
     """
-    coefficients, lower, upper = np.zeros(3), np.zeros(3), np.zeros(3)
-    coefficients[0] = start
-    upper[:terms] = 1e300
-    hessian, gradient = np.zeros((3, 3)), np.zeros(3)
+    count, size = terms.shape
+    variance, weight, target = np.ones(size), np.empty(size), np.empty(size)
+    hessian, gradient = np.empty((count, count)), np.empty(count)
+    coefficients = np.zeros(count)
     for _round in range(rounds):
-        floor = 1e-4 * (coefficients[0] + coefficients[1] + coefficients[2]) + 1e-9 * start
-        w0 = w1 = w2 = w3 = w4 = g0 = g1 = g2 = 0.0
-        for i in range(squares.size):
-            x = level[i]
-            variance = max(coefficients[0] + x * (coefficients[1] + x * coefficients[2]), floor) / start
-            square = squares[i] / start
-            w = 1 / (variance * variance)
-            g = w * square * (dof + 1) * variance / (dof * variance + square)
-            w0, w1, w2, w3, w4 = w0 + w, w1 + w * x, w2 + w * x * x, w3 + w * x * x * x, w4 + w * x * x * x * x
-            g0, g1, g2 = g0 + g, g1 + g * x, g2 + g * x * x
-        hessian[0, 0], hessian[1, 1], hessian[2, 2] = w0, w2, w4
-        hessian[0, 1] = hessian[1, 0] = w1
-        hessian[0, 2] = hessian[2, 0] = w2
-        hessian[1, 2] = hessian[2, 1] = w3
-        gradient[0], gradient[1], gradient[2] = g0, g1, g2
-        found = box_minimum(hessian, gradient, lower, upper)
-        for term in range(3):
-            coefficients[term] = found[term] * start
+        for i in range(size):
+            weight[i] = 1 / (variance[i] * variance[i])
+            target[i] = squares[i] * (dof + 1) / (variance[i] * (dof * variance[i] + squares[i]))
+        for a in range(count):
+            total = 0.0
+            for i in range(size):
+                total += target[i] * terms[a, i]
+            gradient[a] = total
+            for b in range(a + 1):
+                total = 0.0
+                for i in range(size):
+                    total += weight[i] * terms[a, i] * terms[b, i]
+                hessian[a, b] = hessian[b, a] = total
+        coefficients = box_minimum(hessian, gradient, np.zeros(count), np.full(count, 1e300))
+        variance[:] = 1e-9 + 1e-4 * coefficients.sum()
+        for a in range(count):
+            for i in range(size):
+                variance[i] += coefficients[a] * terms[a, i]
     return coefficients

@@ -3,29 +3,40 @@
 import numpy as np
 
 from tfit.arrays import Bools, Floats
-from tfit.fitting.kernels import variance_polynomial
+from tfit.fitting.kernels import variance_mixture
 from tfit.fitting.objective import Point
 
 OUTLIER_SIGMAS = 5.5
 _GAUSSIAN_DOF = 1e6
 _ROBUST_DOF = 3.0
 _ROBUST_SHARE = 0.632  # of Gaussian noise's variance that Student's t with three degrees of freedom reports
-_MODEL_ACCURACY = 1e-3  # of the peak: smaller departures are never outliers
+_LEAST_VARIANCE = 0.02  # of the mean, so that a few quiet pixels cannot take over a fit
+_LEAST_OUTLIER = 0.01  # of the peak: models are no better than this, and the fit hardly feels less
 
 
-def variance_of(residual: Floats, signal: Floats, used: Bools, *, terms: int = 3, robust: bool = False) -> Floats:
-    """Variance at every pixel as read noise, plus shot noise, plus (with three terms) a share of the signal."""
-    level = signal - signal.min()
-    level /= level.max() or 1.0
-    squares = residual[used] ** 2
-    typical = np.partition(squares, squares.size // 2)[squares.size // 2] if robust else 0.0
-    start = float(typical or squares.mean())
-    if not start > 0:
-        return np.full(level.size, 1e-200)
-    dof, rounds = (_ROBUST_DOF, 12) if robust else (_GAUSSIAN_DOF, 4)
-    read, shot, share = variance_polynomial(squares, level[used], terms, start, dof, rounds)
-    variance = (read + level * (shot + level * share)) / (_ROBUST_SHARE if robust else 1.0)
-    return np.maximum(variance, 0.02 * variance.mean() + 1e-12 * start)
+def variance_terms(signal: Floats) -> Floats:
+    """How scatter can follow a signal: read noise, shot noise, errors of intensity, and errors of position."""
+    terms = np.ones((4, signal.size))
+    terms[1] = signal - signal.min()
+    terms[1] /= terms[1].max() or 1.0
+    terms[2] = terms[1] ** 2
+    terms[3, 1:-1] = (terms[1, 2:] - terms[1, :-2]) ** 2
+    terms[3, [0, -1]] = terms[3, [1, -2]]
+    terms[3] /= terms[3].max() or 1.0
+    return terms
+
+
+def variance_of(residual: Floats, signal: Floats, used: Bools, *, robust: bool = False) -> Floats:
+    """The variance at every pixel, as the mixture of `variance_terms` that the used pixels' residuals show."""
+    terms, squares = variance_terms(signal), residual[used] ** 2
+    typical = float(np.partition(squares, squares.size // 2)[squares.size // 2] if robust else 0) or float(
+        squares.mean()
+    )
+    if not typical > 0:
+        return np.full(signal.size, 1e-200)
+    dof, rounds, share = (_ROBUST_DOF, 12, _ROBUST_SHARE) if robust else (_GAUSSIAN_DOF, 5, 1.0)
+    variance = variance_mixture(squares / typical, terms.compress(used, axis=1), dof, rounds) @ terms
+    return np.maximum(variance, _LEAST_VARIANCE * variance.mean() + 1e-12) * (typical / share)
 
 
 def roughness(residual: Floats, used: Bools) -> Floats:
@@ -36,21 +47,21 @@ def roughness(residual: Floats, used: Bools) -> Floats:
     return rough
 
 
+def correlation_sigmas(residual: Floats) -> float:
+    """The correlation of neighbours, in units of what white noise would show."""
+    return float(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300) * np.sqrt(residual.size))
+
+
 def weights_for(point: Point, used: Bools, sigma: Floats | None) -> Floats:
-    """One over the noise. Misfit counts as equal everywhere, so where it dominates the fit is unweighted."""
-    if sigma is not None:
-        return used / sigma
-    white = variance_of(roughness(point.residual, used), point.signal + point.baseline, used, terms=2)
-    misfit = max(float(np.mean(point.residual[used] ** 2 - white[used])), 0.0)
-    return used / np.sqrt(white + misfit)
+    """One over the scatter: the user's errors, or else those that the residual shows."""
+    return used / (np.sqrt(variance_of(point.residual, point.signal, used)) if sigma is None else sigma)
 
 
 def deviations(point: Point, used: Bools, sigma: Floats | None) -> Floats:
     """The residual in units of its robust local scatter."""
     unit = 1.0 if sigma is None else sigma
     variance = variance_of(point.residual / unit, point.signal, used, robust=True) * unit**2
-    # Counts so few that most are equal would make every other count an outlier.
-    floor = (_MODEL_ACCURACY * point.signal.max()) ** 2 / 4
+    floor = (_LEAST_OUTLIER * point.signal.max() / OUTLIER_SIGMAS) ** 2
     return point.residual / np.sqrt(np.maximum(variance, floor))
 
 

@@ -97,6 +97,21 @@ def whitener(rows: Floats) -> Floats:
     return (directions * np.where(strengths > 1e-13, np.abs(strengths) + 1e-300, np.inf) ** -0.5).T / norms
 
 
+def pseudoinverse(jacobian: Floats) -> tuple[Floats, Floats]:
+    """How each parameter answers to each pixel, and an orthonormal basis of the Jacobian's rows.
+
+    What the data leave open gets a huge answer, not the zero of the usual pseudoinverse.
+    """
+    norms = np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian))[:, None]
+    unit = jacobian / np.maximum(norms, 1e-100)
+    strengths, directions = np.linalg.eigh(unit @ unit.T)
+    spanned = strengths > 1e-13
+    basis = (directions.T @ unit) / np.sqrt(np.maximum(strengths, 1e-13))[:, None]
+    arbitrary = np.where(spanned[:, None], basis, basis[-1])
+    influence = (directions / np.sqrt(np.maximum(strengths, 1e-16))) @ arbitrary / np.maximum(norms, 1e-100)
+    return influence, basis[spanned]
+
+
 def _amplitudes(shapes: Floats, target: Floats) -> Floats:
     """Non-negative least squares."""
     squares = np.einsum("ij,ij->i", shapes, shapes) + 1e-280

@@ -1,6 +1,6 @@
 """From a problem to its minimum: choose a start, set outliers aside, weigh the pixels, and finish with lmfit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +9,16 @@ import numpy as np
 from tfit.arrays import Bools, Floats
 from tfit.fitting import noise
 from tfit.fitting.descent import Descent, descend, polish
-from tfit.fitting.objective import Objective, Point
+from tfit.fitting.objective import Objective, Point, pseudoinverse
 from tfit.fitting.problem import Problem
 from tfit.fitting.search import candidates
 
 _ROUGHLY = 4.0  # in chi-square
 _RIVAL_SHARE = 0.85  # a start that explains this much of what the best does is tried too
 _SMALL_MISFIT = 0.15  # of the signal: with less, no other start can do much better
+_TRACE_OF_MISFIT = 0.02
+_LOOSE = 0.03  # relative sigma of a temperature
+_CORNERS_K = ((10_000.0, 500.0), (1500.0, 2000.0), (8000.0, 10_000.0))  # Tv, Tr
 _CLIP_QUANTILES = (0.98, 0.88)
 
 
@@ -26,6 +29,7 @@ class Solution:
     converged: bool
     outliers: Bools
     lmfit: Any = None
+    rivals: tuple[Point, ...] = ()  # where other starts ended, under the same weights
 
     @property
     def problem(self) -> Problem:
@@ -41,8 +45,12 @@ def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solutio
     pixels = problem.pixels
     rough, outliers = _attempt(problem, start, pixels.usable) if start else _best_attempt(problem)
     weights = noise.weights_for(rough.point, pixels.usable & ~outliers, pixels.sigma)
-    final, result = polish(descend(*rough.objective.reweighted(weights, rough.point), _ROUGHLY))
-    return Solution(final.objective, final.point, final.converged, outliers, result)
+    weighted = descend(*rough.objective.reweighted(weights, rough.point), _ROUGHLY)
+    best, *rivals = sorted([weighted, *_other_minima(weighted)], key=lambda each: (not each.converged, each.point.cost))
+    final, result = polish(best)
+    return Solution(
+        final.objective, final.point, final.converged, outliers, result, tuple(each.point for each in rivals)
+    )
 
 
 def refit(problem: Problem, start: Mapping[str, float], weights: Floats) -> Descent:
@@ -64,6 +72,23 @@ def _begin(problem: Problem, start: Mapping[str, float], weights: Floats) -> tup
     if not point.signal.any() and any(problem.parameters[name].kind == "scale" for name in problem.parameters.searched):
         point = objective(values | _rough_scales(problem, point))
     return objective, point
+
+
+def _other_minima(found: Descent) -> Iterator[Descent]:
+    """A quite different pair of temperatures may fit as well where they are held loosely, or better where misfit remains."""
+    objective, point = found.objective, found.point
+    problem, residual = objective.problem, point.weighted[objective.weights > 0]
+    if problem.settings.populations != "boltzmann" or not point.signal.any() or not point.jacobian.size:
+        return
+    spreads = residual.std() * np.linalg.norm(pseudoinverse(point.jacobian)[0], axis=1)
+    sigmas = dict(zip(problem.parameters.searched, spreads, strict=True))
+    structured = noise.correlation_sigmas(residual) > 4 and misfit(objective, point) > _TRACE_OF_MISFIT
+    for each in problem.components:
+        loose = any(sigmas.get(name, 0) > _LOOSE * point.values[name] for name in (each.Tv, each.Tr))
+        for Tv, Tr in _CORNERS_K if loose or structured else ():
+            if loose or abs(np.log(Tr / point.values[each.Tr])) > 1:
+                values = problem.parameters.complete(point.values | {each.Tv: Tv, each.Tr: Tr})
+                yield descend(objective, objective(values), 0.3, known=point)
 
 
 def _rough_scales(problem: Problem, point: Point) -> dict[str, float]:

@@ -15,6 +15,7 @@ from tfit.fitting.result import Result
 from tfit.fitting.settings import Settings
 from tfit.instrument.instrument import Instrument
 from tfit.instrument.response import Response
+from tfit.molecule.catalogue import dataset_from_text
 from tfit.spectrum import Spectrum
 
 FORMAT = 1
@@ -64,7 +65,7 @@ def settings_objects(settings: Settings) -> dict[str, Any]:
     """What `settings_summary` only names, in full."""
     return plain(
         {
-            "datasets": [each.to_dict() for each in settings.datasets],
+            "datasets": [{"name": each.name, "text": each.text} for each in settings.datasets],
             "instrument": settings.instrument and settings.instrument.to_dict(),
             "response": settings.response and asdict(settings.response),
             "dark": settings.dark and vars(settings.dark),
@@ -166,7 +167,7 @@ def _spectrum(data: dict[str, Any]) -> Spectrum:
 def _settings(named: dict[str, Any], objects: dict[str, Any]) -> Settings:
     response = objects["response"]
     return Settings.of(
-        dataset=[Dataset.from_dict(each) for each in objects["datasets"]],
+        dataset=[dataset_from_text(each["name"], each["text"]) for each in objects["datasets"]],
         instrument=objects["instrument"] and Instrument.from_dict(objects["instrument"]),
         response=response
         and Response(tuple(response["wavelength_nm"]), tuple(response["counts_per_photon"]), response["source"]),

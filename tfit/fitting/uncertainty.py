@@ -7,6 +7,7 @@ from scipy import fft, linalg
 
 from tfit.arrays import Floats
 from tfit.fitting import noise
+from tfit.fitting.objective import pseudoinverse
 from tfit.fitting.solve import Solution
 
 _LONGEST_MEMORY = 24  # pixels
@@ -46,6 +47,12 @@ class Uncertainty:
         return float(np.sqrt(max(matrix[index, index], 0.0)))
 
 
+def unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
+    """The rise in cost that stands for one in chi-square along a parameter, given the noise's correlation."""
+    freedom = max(np.count_nonzero(solution.used) - len(uncertainty.basis), 1)
+    return solution.point.cost / freedom * (uncertainty.sigma(name) / uncertainty.sigma_plain(name)) ** 2
+
+
 def estimate(solution: Solution) -> Uncertainty:
     """The sandwich estimate, over all fitted parameters, scales and baseline included, and those tied to them."""
     problem, point, used = solution.problem, solution.point, solution.used
@@ -64,21 +71,6 @@ def estimate(solution: Solution) -> Uncertainty:
     plain = influence @ influence.T * point.cost / max(jacobian.shape[1] - len(basis), 1)
     names = parameters.searched + parameters.direct + parameters.tied
     return Uncertainty(names, scatter.covariance(influence) + moves.T @ moves, plain, moves.T @ moves, scatter, basis)
-
-
-def pseudoinverse(jacobian: Floats) -> tuple[Floats, Floats]:
-    """How each parameter answers to each pixel, and an orthonormal basis of the Jacobian's rows.
-
-    What the data leave open gets a huge answer, not the zero of the usual pseudoinverse.
-    """
-    norms = np.sqrt(np.einsum("ij,ij->i", jacobian, jacobian))[:, None]
-    unit = jacobian / np.maximum(norms, 1e-100)
-    strengths, directions = np.linalg.eigh(unit @ unit.T)
-    spanned = strengths > 1e-13
-    basis = (directions.T @ unit) / np.sqrt(np.maximum(strengths, 1e-13))[:, None]
-    arbitrary = np.where(spanned[:, None], basis, basis[-1])
-    influence = (directions / np.sqrt(np.maximum(strengths, 1e-16))) @ arbitrary / np.maximum(norms, 1e-100)
-    return influence, basis[spanned]
 
 
 def scatter_of(residual: Floats, signal: Floats, basis: Floats) -> Scatter:

@@ -139,7 +139,7 @@ def _named_or_file(system: str | None, given: str) -> Dataset:
     try:
         if path.stat().st_size > _LARGEST_FILE_BYTES:
             raise InputError(f"{given} is over {_LARGEST_FILE_BYTES // 10**6} MB, too large to be a dataset.")
-        return _from_text(path.stem, path.read_text(encoding="utf-8-sig"))
+        return dataset_from_text(path.stem, path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"The dataset {given} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -147,7 +147,7 @@ def _named_or_file(system: str | None, given: str) -> Dataset:
 
 
 @functools.lru_cache(maxsize=32)
-def _from_text(name: str, text: str) -> Dataset:
+def dataset_from_text(name: str, text: str) -> Dataset:
     return parse_dataset(name, text, _bundled_text)
 
 

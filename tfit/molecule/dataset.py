@@ -51,6 +51,7 @@ class Dataset:
     checked: str = field(compare=False, repr=False)
     not_checked: str = field(compare=False, repr=False)
     sources: tuple[str, ...] = field(compare=False, repr=False)  # of each table of numbers
+    text: str = field(compare=False, repr=False)  # of its own file, which a saved result carries along
     constants: Any = field(compare=False, repr=False)  # a `Diatomic` where the kind is "diatomic"
 
     @property
@@ -77,6 +78,7 @@ def parse_dataset(name: str, text: str, bundled_text: Callable[[str], str]) -> D
         checked=file.text("checked", ""),
         not_checked=file.text("not_checked", ""),
         sources=tuple(own.sources),
+        text=text,
         constants=constants,
     )
 
