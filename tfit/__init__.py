@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from tfit.errors import InputError
+    from tfit.examples import example
     from tfit.fitting.fit import fit
     from tfit.fitting.result import Result
     from tfit.instrument.calibrate import calibrate
@@ -23,6 +24,7 @@ _MODULES = {
     "Result": "fitting.result",
     "Spectrum": "spectrum",
     "calibrate": "instrument.calibrate",
+    "example": "examples",
     "fit": "fitting.fit",
     "lines": "molecule.catalogue",
     "model": "simulation",
@@ -36,6 +38,7 @@ __all__ = [
     "Result",
     "Spectrum",
     "calibrate",
+    "example",
     "fit",
     "lines",
     "model",

@@ -42,6 +42,20 @@ def significance(solution: Solution, uncertainty: Uncertainty, system: str) -> f
     return float(signal @ signal / math.sqrt(uncertainty.scatter.covariance(signal[None])[0, 0] + 1e-300))
 
 
+def only_a_hump(solution: Solution) -> bool:
+    """Whether the fitted lines are so wide that they only stand in for the baseline."""
+    problem = solution.problem
+    fitted = "slit_gauss_nm" in problem.parameters.searched
+    return fitted and problem.line_width_nm(solution.point.values) > problem.pixels.span_nm / 3
+
+
+def distinct(solution: Solution, uncertainty: Uncertainty, one: str, other: str) -> bool:
+    """Whether two parameters differ by more than two sigma."""
+    signs = np.array([(name == other) - (name == one) for name in uncertainty.names])
+    difference = solution.point.values[other] - solution.point.values[one]
+    return bool(difference**2 > 4 * signs @ uncertainty.covariance @ signs)
+
+
 def unconstrained(solution: Solution, uncertainty: Uncertainty, name: str) -> bool:
     value, sigma = solution.point.values[name], uncertainty.sigma(name)
     gap_K = 0.0

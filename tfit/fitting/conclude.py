@@ -45,7 +45,7 @@ def conclude(blank: Result, solution: Solution) -> Result:
     roles = _temperature_roles(solution, detected)
     estimates = {name: _estimate(solution, uncertainty, name) for name in problem.parameters}
     doubts = _withhold_undetermined(solution, uncertainty, roles, estimates)
-    _add_intervals(solution, uncertainty, roles, estimates)
+    doubts += _add_intervals(solution, uncertainty, roles, estimates)
     rows = _add_budget(solution, roles, estimates) if problem.settings.budget else ()
     return replace(
         blank,
@@ -92,6 +92,10 @@ def _withhold_undetermined(
     parameters = solution.problem.parameters
     meaningful = {name: (system, role) for system, names in roles.items() for role, name in reversed(names.items())}
     doubts: list[Flag] = []
+    for system, names in roles.items():
+        if "Tr_hot" in names and not checks.distinct(solution, uncertainty, names["Tr"], names["Tr_hot"]):
+            doubts.append(flags.one_temperature_suffices(system))
+            del meaningful[names.pop("Tr")], meaningful[names.pop("Tr_hot")]
     for name, parameter in parameters.items():
         if parameter.kind != "temperature" or (name in meaningful and parameter.fixed):
             continue
@@ -102,18 +106,21 @@ def _withhold_undetermined(
     return doubts
 
 
-def _add_intervals(solution: Solution, uncertainty: Uncertainty, roles: Roles, estimates: dict[str, Estimate]) -> None:
+def _add_intervals(
+    solution: Solution, uncertainty: Uncertainty, roles: Roles, estimates: dict[str, Estimate]
+) -> list[Flag]:
     method = solution.problem.settings.intervals
     names = [
         name for name in solution.problem.parameters.searched if any(name in each.values() for each in roles.values())
     ]
     if not method or not names:
-        return
+        return []
     if method == "mcmc":
         found = intervals.mcmc(solution, uncertainty, names)
     else:
         found = {name: intervals.profile(solution, uncertainty, name) for name in names}
     estimates |= {name: replace(estimates[name], interval=interval) for name, interval in found.items()}
+    return [] if found else [flags.short_chain()]
 
 
 def _add_budget(solution: Solution, roles: Roles, estimates: dict[str, Estimate]) -> tuple[budget.Variation, ...]:

@@ -10,7 +10,6 @@ from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty
 
 _HOPELESS_MISFIT = 1.0
-_WIDEST_LINES = 1 / 3  # of the window: fitted lines wider than this only stand in for the baseline
 _MOST_OUTLIERS = 0.25  # of the pixels
 _MOST_EXTRAPOLATED = 2 / 3
 _ADVICE = "look at --plot; then try another --system for overlapping bands, a narrower --window or a higher --baseline"
@@ -26,8 +25,7 @@ def no_signal(systems: Sequence[str]) -> Flag:
 
 def failure(solution: Solution, detected: Sequence[str]) -> Flag | None:
     """Why the fit gives no temperatures at all, if so."""
-    hump = solution.problem.line_width_nm(solution.point.values) > _WIDEST_LINES * solution.problem.pixels.span_nm
-    if not detected or (hump and not solution.problem.settings.instrument):
+    if not detected or checks.only_a_hump(solution):
         return no_signal([each.system for each in solution.problem.datasets])
     if checks.poor_misfit(solution) > _HOPELESS_MISFIT:
         return Flag("poor_fit", f"The model explains less than half of the spectrum's structure: {_ADVICE}.")
@@ -104,6 +102,16 @@ def of_temperature(solution: Solution, uncertainty: Uncertainty, system: str, ro
             f"{role} of {system} fits about as well at {solution.point.values[name]:.0f} K as at {rival_K:.0f} K: take "
             f"a better resolved or less noisy spectrum, or choose with --bound {name}=LO:HI.",
         )
+
+
+def one_temperature_suffices(system: str) -> Flag:
+    return Flag(
+        "unconstrained", f"The data do not show two rotational temperatures of {system}: fit without --populations."
+    )
+
+
+def short_chain() -> Flag:
+    return Flag("not_converged", "The MCMC chain mixes too slowly to give intervals: try --intervals profile.")
 
 
 def _non_boltzmann(solution: Solution, system: str, kind: str) -> Flag:

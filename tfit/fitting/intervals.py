@@ -4,12 +4,15 @@ Both temper chi-square by the ratio of the calibrated variance to the plain one,
 the problem is linear.
 """
 
+import io
 import math
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from dataclasses import replace
 
 import lmfit
 import numpy as np
+from scipy import special
 from scipy.optimize import brentq
 
 from tfit.errors import InputError
@@ -17,7 +20,8 @@ from tfit.fitting.solve import Solution, refit
 from tfit.fitting.uncertainty import Uncertainty, unit_cost
 
 Interval = tuple[float | None, float | None]
-_STEPS, _BURN, _SEED = 700, 200, 0
+_STEPS, _MOST_ROUNDS, _SEED = 400, 8, 0
+_MEMORIES = 20  # autocorrelation times that a chain must span
 
 
 def profile(solution: Solution, uncertainty: Uncertainty, name: str) -> Interval:
@@ -44,7 +48,10 @@ def profile(solution: Solution, uncertainty: Uncertainty, name: str) -> Interval
 
 
 def mcmc(solution: Solution, uncertainty: Uncertainty, names: Sequence[str]) -> dict[str, Interval]:
-    """The 16th and 84th percentiles under flat priors within the bounds, from a seeded run of emcee through lmfit."""
+    """The 16th and 84th percentiles under flat priors within the bounds, from a seeded run of emcee through lmfit.
+
+    Nothing, if the chain stays too short to be trusted.
+    """
     if not lmfit.minimizer.HAS_EMCEE:
         raise InputError("MCMC needs the emcee package: install tfit with its mcmc extra, or use profile intervals.")
     parameters, best = solution.problem.parameters, solution.point.values
@@ -54,16 +61,19 @@ def mcmc(solution: Solution, uncertainty: Uncertainty, names: Sequence[str]) -> 
         params.add(name, best[name], min=parameters[name].lo, max=parameters[name].hi)
     sampler = lmfit.Minimizer(lambda trial: -solution.objective(best | trial.valuesdict()).cost / unit / 2, params)
     walkers = _walkers(solution, uncertainty)
-    chain = sampler.emcee(
-        steps=_STEPS,
-        burn=_BURN,
-        nwalkers=len(walkers),
-        pos=walkers,
-        seed=_SEED,
-        float_behavior="posterior",
-        progress=False,
-    ).flatchain
-    return {name: (float(chain[name].quantile(0.1587)), float(chain[name].quantile(0.8413))) for name in names}
+    options = {"steps": _STEPS, "nwalkers": len(walkers), "float_behavior": "posterior", "progress": False}
+    for round_ in range(_MOST_ROUNDS):
+        with redirect_stdout(io.StringIO()):  # lmfit prints its own opinion of the chain's length
+            chain = sampler.emcee(
+                **options, **({"reuse_sampler": True} if round_ else {"pos": walkers, "seed": _SEED})
+            ).chain
+        memory = float(sampler.sampler.get_autocorr_time(tol=0).max())
+        if len(chain) > _MEMORIES * memory:
+            ends = np.quantile(chain[math.ceil(3 * memory) :], special.ndtr([-1, 1]), axis=(0, 1))
+            return {
+                name: (float(lo), float(hi)) for name, (lo, hi) in zip(params, ends.T, strict=True) if name in names
+            }
+    return {}
 
 
 def _walkers(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:

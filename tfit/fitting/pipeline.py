@@ -1,5 +1,6 @@
 """Pixels and settings to a solution, whatever the populations."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -20,7 +21,15 @@ def solved(
     boltzmann = solve(pose(pixels, _without_later_parameters(settings), datasets), start)
     if not boltzmann.point.signal.any():
         return boltzmann
-    return solve(*freed(boltzmann, settings))
+    solution = solve(*freed(boltzmann, settings))
+    cold, hot, values = (
+        solution.problem.components[0].Tr,
+        solution.problem.components[0].Tr + "_hot",
+        solution.point.values,
+    )
+    if values.get(hot, math.inf) < values[cold]:
+        return solve(solution.problem, values | {cold: values[hot], hot: values[cold]})
+    return solution
 
 
 def _without_later_parameters(settings: Settings) -> Settings:

@@ -1,12 +1,14 @@
 """Which band systems a spectrum shows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tfit.errors import InputError
 from tfit.fitting import checks
-from tfit.fitting.problem import pose
+from tfit.fitting.problem import Problem, pose
+from tfit.fitting.search import candidates
 from tfit.fitting.selection import Pixels, default_datasets, select
 from tfit.fitting.settings import Settings
 from tfit.fitting.solve import Solution, solve
@@ -30,7 +32,7 @@ class Recognition:
     @property
     def notes(self) -> tuple[str, ...]:
         found = " and ".join(each.system for each in self.present) or "no system"
-        others = [f"The file also shows {system}: --system {system} fits it." for system in self.elsewhere]
+        others = [f"The file may also show {system}: --system {system} fits it." for system in self.elsewhere]
         return (f"Recognised {found}; tried {', '.join(self.tried)}.", *others)
 
 
@@ -39,18 +41,18 @@ def recognise(spectrum: Spectrum, settings: Settings) -> Recognition:
     plain = replace(settings, populations="boltzmann", self_absorption=False, free=(), fix={}, bounds={}, tie={})
     x = spectrum.wavelength_nm
     lo_nm, hi_nm = settings.window or (x[0], x[-1])
-    candidates = _in_range(default_datasets(), lo_nm, hi_nm)
-    if not candidates:
+    possible = _in_range(default_datasets(), lo_nm, hi_nm)
+    if not possible:
         raise InputError(
             f"No system that tfit knows has a strong band between {lo_nm:.6g} and {hi_nm:.6g} nm: give --system."
         )
-    tried = tuple(each.system for each in candidates)
-    alone = [fit for each in candidates if (fit := _try(select(spectrum, plain, [each]), plain, [each]))]
+    tried = tuple(each.system for each in possible)
+    alone = _fit_alone(spectrum, plain, possible)
     if not alone:
         return Recognition(tried)
     best = max(alone, key=_merit)
     pixels = best.problem.pixels
-    while len(best.problem.datasets) < _MOST_SYSTEMS and (better := _with_companion(best, candidates)):
+    while len(best.problem.datasets) < _MOST_SYSTEMS and (better := _with_companion(best, possible)):
         best = better
     if checks.poor_misfit(best) > _WORST_MISFIT:
         return Recognition(tried)
@@ -60,7 +62,8 @@ def recognise(spectrum: Spectrum, settings: Settings) -> Recognition:
         for fit in alone
         if fit.problem.datasets[0] not in present
         and not _in_range([fit.problem.datasets[0]], *pixels.wavelength_nm[[0, -1]])
-        and checks.poor_misfit(fit) < _WORST_MISFIT
+        and not checks.poor_misfit(fit)
+        and _scatter(fit) < _spread(fit) / 3
     )
     return Recognition(tried, tuple(present), pixels, elsewhere)
 
@@ -69,28 +72,42 @@ def _in_range(datasets: list[Dataset], lo_nm: float, hi_nm: float) -> list[Datas
     return [each for each in datasets if any(start < hi_nm and lo_nm < end for start, end in each.windows_nm)]
 
 
-def _try(pixels: Pixels, settings: Settings, datasets: list[Dataset]) -> Solution | None:
+def _fit_alone(spectrum: Spectrum, settings: Settings, datasets: list[Dataset]) -> list[Solution]:
+    """Each system from its best start alone; the full search, slow where nothing fits, only where it may decide."""
+    pixels = {each: select(spectrum, settings, [each]) for each in datasets}
+    quick = [fit for each in datasets if (fit := _try(pixels[each], settings, [each], _first_start))]
+    if any(not checks.poor_misfit(fit) and not fit.outliers.any() for fit in quick):
+        return quick
+    return [fit for each in datasets if (fit := _try(pixels[each], settings, [each], lambda _: None))]
+
+
+def _first_start(problem: Problem) -> dict[str, float]:
+    return candidates(problem, problem.pixels.intensity, 1)[0].values
+
+
+def _try(
+    pixels: Pixels, settings: Settings, datasets: list[Dataset], start: Callable[[Problem], dict[str, float] | None]
+) -> Solution | None:
     """The fit, if it detects every one of the systems."""
     try:
-        solution = solve(pose(pixels, settings, datasets))
+        problem = pose(pixels, settings, datasets)
+        solution = solve(problem, start(problem))
     except InputError:
         return None
     uncertainty = estimate(solution)
-    detected = all(
-        checks.significance(solution, uncertainty, each.system) > checks.DETECTION_SIGMAS for each in datasets
-    )
-    return solution if detected else None
+    sigmas = min(checks.significance(solution, uncertainty, each.system) for each in datasets)
+    return solution if sigmas > checks.DETECTION_SIGMAS and not checks.only_a_hump(solution) else None
 
 
-def _with_companion(best: Solution, candidates: list[Dataset]) -> Solution | None:
+def _with_companion(best: Solution, possible: list[Dataset]) -> Solution | None:
     problem = best.problem
     others = [
-        each for each in _in_range(candidates, *problem.pixels.wavelength_nm[[0, -1]]) if each not in problem.datasets
+        each for each in _in_range(possible, *problem.pixels.wavelength_nm[[0, -1]]) if each not in problem.datasets
     ]
     fits = [
         fit
         for each in others
-        if (fit := _try(problem.pixels, problem.settings, [*problem.datasets, each]))
+        if (fit := _try(problem.pixels, problem.settings, [*problem.datasets, each], lambda _: best.point.values))
         and _scatter(fit) < _COMPANION_GAIN * _scatter(best)
         and checks.system_signal(fit, each.system).sum() > _COMPANION_SHARE * fit.point.signal.sum()
     ]
@@ -102,9 +119,14 @@ def _scatter(solution: Solution) -> float:
     return float(np.abs(solution.point.residual[solution.problem.pixels.usable]).mean())
 
 
-def _merit(solution: Solution) -> float:
-    """Across the windows of a wide file, a strong band that is well described wins."""
+def _spread(solution: Solution) -> float:
+    """The mean absolute residual of no model at all."""
     pixels = solution.problem.pixels
     y = pixels.intensity[pixels.usable]
-    before = float(np.abs(y - np.median(y)).mean())
-    return before * max(1 - _scatter(solution) / before, 0.0) ** 4 - 1e-9 * _scatter(solution)
+    return float(np.abs(y - np.median(y)).mean())
+
+
+def _merit(solution: Solution) -> float:
+    """Across the windows of a wide file, a strong band that is well described wins."""
+    before, after = _spread(solution), _scatter(solution)
+    return before * max(1 - after / before, 0.0) ** 4 - 1e-9 * after

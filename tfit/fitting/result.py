@@ -141,6 +141,12 @@ class Result:
 
         return plot_populations(self, ax)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from tfit.report.html import write_report
+
+        write_report(self, path)
+
     def __str__(self) -> str:
         from tfit.report.text import result_text
 
