@@ -38,8 +38,8 @@ def franck_condon(
 
     molecule, _ = diatomic_state(find_dataset(system, dataset), "lower")
     bands = overlaps(molecule)
-    v_upper, v_lower = np.indices(bands.origin_cm.shape)
-    columns = {"v_upper": v_upper, "v_lower": v_lower, "origin": bands.origin_cm}
+    v_upper, v_lower = np.meshgrid(*map(np.arange, bands.origin_cm.shape), indexing="ij")
+    columns: dict[str, np.ndarray] = {"v_upper": v_upper, "v_lower": v_lower, "origin": bands.origin_cm}
     columns |= {"franck_condon": bands.integral() ** 2, "r_centroid": bands.integral(np.asarray) / bands.integral()}
     columns["A"] = np.array([molecule.band_A.get(band, np.nan) for band in np.ndindex(v_upper.shape)])
     if moment is not None:

@@ -12,7 +12,9 @@ from tfit.molecule.dunham import refit_dunham
 from tfit.molecule.potential import KINETIC, Curve, Potential
 from tfit.molecule.wavefunctions import wavefunctions
 
-_CORRECTIONS = 2
+_MOST_PASSES = 4
+_GOAL_CM, _WORST_CM = 0.02, 2.0  # by which the curve may miss a level
+_STEEPEST = 20  # the wall's largest exponent; no wavefunction gets that far
 _POINTS = 120  # turning points on each side
 _HIGHEST_SHARE = 0.95  # of the well's depth; the tail needs some room
 
@@ -35,14 +37,23 @@ def rkr_potential(name: str, dunham: Dunham, reduced_mass_amu: float, D0_cm: flo
     computed, and it is made again from constants that are off by as much the other way.
     """
     G, B = Polynomial(dunham.Y[:, 0]), Polynomial(dunham.Y[:, 1])  # of u = v + 1/2
-    if not G.deriv()(0) > 0:
-        raise InputError(f"The potential curve of {name} needs a positive vibrational constant.")
+    if not (G.deriv()(0) > 0 and B(0) > 0):
+        raise InputError(f"The potential curve of {name} needs a positive we and Be.")
     adjusted, limit_cm = G, G(0.5) + D0_cm
-    for _ in range(_CORRECTIONS):
-        energy = wavefunctions(_first_order(name, adjusted, B, dunham.v_max, reduced_mass_amu, limit_cm)).energy_cm
-        u = np.arange(energy.size) + 0.5
-        adjusted = adjusted - Polynomial.fit(u, energy - G(u), min(u.size - 1, 5), domain=[0, u.size]).convert()
-    return _first_order(name, adjusted, B, dunham.v_max, reduced_mass_amu, limit_cm)
+    for _ in range(_MOST_PASSES):
+        curve = _first_order(name, adjusted, B, dunham.v_max, reduced_mass_amu, limit_cm)
+        u = np.arange(curve.v_max + 1) + 0.5
+        miss_cm = wavefunctions(curve).energy_cm - G(u)
+        if np.abs(miss_cm).max() < _GOAL_CM:
+            break
+        adjusted = adjusted - Polynomial.fit(u, miss_cm, min(u.size - 1, 5), domain=[0, u.size]).convert()
+    if not np.abs(miss_cm).max() < _WORST_CM:
+        raise _no_well(name)
+    return curve
+
+
+def _no_well(name: str) -> InputError:
+    return InputError(f"The constants of {name} do not describe a single potential well: try a lower v_max.")
 
 
 def _first_order(
@@ -52,6 +63,8 @@ def _first_order(
     from scipy.interpolate import CubicSpline
 
     kinetic, bottom = KINETIC / reduced_mass_amu, _bottom(G, B)
+    if not (abs(bottom) < 0.5 and B(bottom) > 0 and G.deriv()(bottom) > 0):
+        raise _no_well(name)
     minimum_cm, re = G(bottom), math.sqrt(kinetic / B(bottom))
     G, depth_cm = G - minimum_cm, limit_cm - minimum_cm
 
@@ -62,10 +75,11 @@ def _first_order(
         raise InputError(f"The constants of {name} give no bound level: check them and D0_cm.")
     energy = G(u)
     inner, outer = _turning_points(G, B, bottom, u, kinetic)
-    inner, outer = _with_sound_wall(energy, inner, outer)
+    with np.errstate(all="ignore"):  # a wall that cannot be mended comes out as NaN
+        inner, outer = _with_sound_wall(energy, inner, outer)
     r = np.concatenate([inner[::-1], [re], outer])
     if not np.all(np.diff(r) > 0):
-        raise InputError(f"The constants of {name} do not describe a single potential well.")
+        raise _no_well(name)
     root = CubicSpline(r, np.concatenate([-np.sqrt(energy[::-1]), [0], np.sqrt(energy)]))
     beta = G.deriv()(bottom) / (2 * math.sqrt(kinetic * depth_cm))
     tail = _tail(re, beta, depth_cm, outer[-1], energy[-1], 2 * root(outer[-1]) * root(outer[-1], 1))
@@ -111,8 +125,12 @@ def _wall(energy: Floats, inner: Floats) -> tuple[Curve, Curve]:
     """V = c + a exp(-b r), which continues the inner branch with its slope and curvature; and its inverse."""
     slope = np.gradient(energy, inner, edge_order=2)
     r0, V0, force = inner[-1], energy[-1], -slope[-1]
-    b = math.log(slope[-1] / slope[-3]) / (inner[-3] - r0)
-    return (lambda r: V0 + force / b * np.expm1(b * (r0 - r))), (lambda V: r0 - np.log1p((V - V0) * b / force) / b)
+    b = np.log(slope[-1] / slope[-3]) / (inner[-3] - r0)
+
+    def wall(r: Floats) -> Floats:
+        return V0 + force / b * np.expm1(np.minimum(b * (r0 - r), _STEEPEST))
+
+    return wall, lambda V: r0 - np.log1p((V - V0) * b / force) / b
 
 
 def _tail(re: float, beta: float, depth_cm: float, r0: float, V0: float, slope: float) -> Curve:
