@@ -41,7 +41,9 @@ class Axis:
         x = np.asarray(x, dtype=float)
         if self.unit == "pixel":
             return polynomial.polyval(reduced(x, self.grid), self.coefficients_nm)
-        return x + polynomial.polyval(reduced(np.clip(x, *self.line_span), self.grid), self.coefficients_nm)
+        return x + polynomial.polyval(
+            reduced(x.clip(self.line_span[0], self.line_span[-1]), self.grid), self.coefficients_nm
+        )
 
     def suits(self, spectrum: Spectrum) -> bool:
         """Whether the spectrum is on the lamp's grid, to a twentieth of a step."""
@@ -95,7 +97,7 @@ def fit_axis(spectrum: Spectrum, x: Floats, true_nm: Floats, sigma_nm: Floats) -
 
 def _best_polynomial(t: Floats, target: Floats, sigma: Floats, lowest: int) -> tuple[Floats, Floats]:
     """The coefficients, and each point's residual over its own standard deviation."""
-    places = 1 + np.count_nonzero(np.diff(np.sort(t)) > 0.04)  # close lines do not pin a further term
+    places = 1 + int((np.diff(np.sort(t)) > 0.04).sum())  # close lines do not pin a further term
     best = None
     for degree in range(lowest, max(lowest, min(_MAX_DEGREE, places - 1, t.size - 2)) + 1):
         design = polynomial.polyvander(t, degree) / sigma[:, None]

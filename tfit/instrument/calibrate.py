@@ -22,6 +22,8 @@ from tfit.instrument.tables import label
 from tfit.instrument.widths import fit_widths
 from tfit.instrument.zones import Measured, Zone, fit_zones, measure
 
+_HOPELESS_MISFIT = 0.12
+
 
 def calibrate(
     lamps: Any,
@@ -63,6 +65,8 @@ def calibrate(
     measured = [measure(sighting, zones) for sighting in sightings]
     axes = _axes(exposures, measured)
     sized = [line for line in measured if line.fwhm_nm]
+    if not sized or (shape == "auto" and zones[0].anchor.misfit > _HOPELESS_MISFIT):
+        raise InputError(f"The peaks of {spectra[0].source or 'the spectrum'} are too ragged to be a lamp's lines.")
     if response is not None and not isinstance(response, Response):
         response = Response.from_curve(response)
     return Instrument(
@@ -158,12 +162,13 @@ def _cautions(exposures: list[Exposure], zones: list[Zone]) -> tuple[str, ...]:
     found = []
     for exposure in exposures:
         named = exposure.line != FOREIGN
-        if named.sum() < 3 and exposure.peaks.height[named].sum() < 0.6 * exposure.peaks.height.sum():
+        swamped = exposure.peaks.height[named].sum() < 0.6 * exposure.peaks.height.sum()
+        if named.sum() < 3 and (swamped or exposure.log_odds < 0):
             sighting = exposure.sightings()[0]
             found.append(
-                f"Most of the light in {label(exposure.spectrum.source) or 'the lamp spectrum'} is not from "
-                f"{exposure.lines.name}: check that the peak at {exposure.peaks.position[sighting.peak]:.3f} nm is "
-                f"the lamp's line at {sighting.reference_nm:.3f} nm."
+                f"Little in {label(exposure.spectrum.source) or 'the lamp spectrum'} confirms that it shows "
+                f"{exposure.lines.name}: check that its peak at {exposure.peaks.position[sighting.peak]:.3f} nm is "
+                f"the line at {sighting.reference_nm:.3f} nm."
             )
     best = zones[0]
     pixels = best.fit.pixels_wide

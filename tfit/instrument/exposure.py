@@ -32,6 +32,7 @@ class Exposure:
     lines: LineList
     line: Ints
     wavelength_nm: Floats
+    log_odds: float  # of that naming, over chance
 
     @cached_property
     def peak_nm(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -16,9 +16,11 @@ from tfit.instrument.peaks import Peaks
 _JUDGED_PEAKS = 24
 _MAX_OFFSET_NM = 2.0
 _SEEDS = 120
+_WIDEST_NM = 6.0  # blurred further, a list would match almost anything
 _DETECTOR_NM = (100.0, 1400.0)
 # Log odds that a reading needs over chance and over any rival, on an axis in nm (False) and on a free one (True).
-_OVER_CHANCE = {False: 0.0, True: 7.0}
+# One line in nm can never prove itself, so there the user's word that this is such a lamp counts for something.
+_OVER_CHANCE = {False: -4.0, True: 7.0}
 _OVER_RIVAL = {False: 3.0, True: 5.0}
 _FEWEST_LINES = {False: 1, True: 4}
 
@@ -31,16 +33,12 @@ def identify(peaks: Peaks, grid: tuple[float, ...], lines: LineList, *, free: bo
     """
     if len(peaks) < _FEWEST_LINES[free]:
         raise InputError(f"it shows {len(peaks)} lines, and an axis in pixels takes at least {_FEWEST_LINES[True]}")
-    found = []
-    for candidate in [lines, line_list("HgAr")] if lines.name == "Hg" else [lines]:
-        pattern = _pattern(peaks.first(_JUDGED_PEAKS), peaks, grid, candidate, free)
-        if readings := _search(pattern):
-            found.append((readings[0].score - 3 * len(found), pattern, readings))
-            if _light_explained(pattern.peaks, readings[0].line) > 0.999:
-                break
-    if not found:
+    pattern = _pattern(peaks.first(_JUDGED_PEAKS), peaks, grid, lines, free)
+    readings = _search(pattern, _seeds(pattern))
+    if lines.name == "Hg":
+        pattern, readings = _with_argon(pattern, readings, peaks)
+    if not readings:
         raise InputError(f"its lines do not match those of {lines.name}")
-    _, pattern, readings = max(found, key=lambda entry: entry[0])
     line = np.full(len(peaks), FOREIGN)
     line[: len(pattern.peaks)] = agreed = _agreed(pattern, readings)
     doubtful = np.flatnonzero(agreed != readings[0].line)
@@ -52,14 +50,31 @@ def _pattern(judged: Peaks, peaks: Peaks, grid: tuple[float, ...], lines: LineLi
     return Pattern(judged, grid, lines, free=free, floor=floor)
 
 
-def _search(pattern: Pattern) -> list[Reading]:
-    """Readings grown from every promising start, best first."""
+def _with_argon(pattern: Pattern, readings: list[Reading], peaks: Peaks) -> tuple[Pattern, list[Reading]]:
+    """Most mercury lamps are filled with argon. Take it in where three lines or more are the better for it."""
+    explained = _light_explained(pattern.peaks, readings[0].line) if readings else 0.0
+    both = _pattern(pattern.peaks, peaks, pattern.grid, line_list("HgAr"), pattern.free)
+    renumbered = np.append(np.searchsorted(both.lines.air_nm, pattern.lines.air_nm), FOREIGN)
+    settled = explained > 0.9 and readings[0].score > 2 * _OVER_CHANCE[True]
+    found = _search(both, [renumbered[reading.line] for reading in readings[:5]] if settled else _seeds(both))
+    if found and (found[0].line != FOREIGN).sum() >= 3 and (not readings or found[0].score > readings[0].score + 3):
+        return both, found
+    return pattern, readings
+
+
+def _seeds(pattern: Pattern) -> Iterable[Ints]:
+    return _free_seeds(pattern) if pattern.free else _offset_seeds(pattern)
+
+
+def _search(pattern: Pattern, seeds: Iterable[Ints]) -> list[Reading]:
+    """Readings grown from every start, best first."""
     visited: dict[bytes, Reading] = {}
-    for line in _free_seeds(pattern) if pattern.free else _offset_seeds(pattern):
+    for line in seeds:
         while line.tobytes() not in visited and np.unique(line[line != FOREIGN]).size > pattern.free:
             reading = visited[line.tobytes()] = pattern.read(line)
             line = _improved(reading, 1 + pattern.free)
-    return sorted(visited.values(), key=lambda reading: -reading.score)
+    sharp = (reading for reading in visited.values() if not pattern.free or np.median(reading.width_nm) < _WIDEST_NM)
+    return sorted(sharp, key=lambda reading: -reading.score)
 
 
 def _improved(reading: Reading, fewest: int, least_gain: float = 0.0) -> Ints:
@@ -96,7 +111,7 @@ def _agreed(pattern: Pattern, readings: list[Reading]) -> Ints:
     best, lines, free = readings[0], pattern.lines, pattern.free
     paired = best.line != FOREIGN
     convincing = best.score > _OVER_CHANCE[free] and paired.sum() >= _FEWEST_LINES[free]
-    if not convincing or _light_explained(pattern.peaks, best.line) < 0.25:
+    if not convincing or _light_explained(pattern.peaks, best.line) < (0.25 if best.score > 0 else 0.6):
         raise InputError(f"its lines do not match those of {lines.name}")
     line = best.line.copy()
     for rival in readings[1:]:
@@ -105,7 +120,7 @@ def _agreed(pattern: Pattern, readings: list[Reading]) -> Ints:
         moved = np.abs(rival.wavelength_nm - best.wavelength_nm) > best.width_nm
         line[moved & (rival.line != best.line)] = FOREIGN
         left = np.count_nonzero(line != FOREIGN)
-        if left < max(0.6 * paired.sum(), _FEWEST_LINES[free]):
+        if left < max(0.5 * paired.sum(), _FEWEST_LINES[free]):
             peak = int(np.flatnonzero(line != best.line)[0])
             raise InputError(
                 f"its lines match {lines.name} in more than one way (the peak at {pattern.peaks.position[peak]:.6g} "

@@ -24,6 +24,7 @@ from tfit.io.units import SYMBOLS, likely_unit, to_nm
 from tfit.spectrum import Spectrum
 
 _FEWEST_POINTS = 16
+_FARTHEST_NM = 30.0  # that an axis in nm can be off
 
 
 def several(sources: Any) -> list[Any]:
@@ -65,7 +66,7 @@ def _with_unit(spectrum: Spectrum) -> Spectrum:
     x = spectrum.wavelength_nm
     unit = likely_unit(x) or ("angstrom" if 1_100 < x[0] < x[-1] < 13_000 else None)
     unit = unit or ("cm-1" if 8_000 < x[0] < x[-1] < 55_000 else None)
-    if unit is None:
+    if unit is None or (x[0] % 1 == 0 and (np.diff(x) == 1).all()):
         return replace(spectrum, x_unit="pixel", notes=(*spectrum.notes, "The axis was read as pixels."))
     notes = spectrum.notes if unit == "nm" else (*spectrum.notes, f"The axis was read as {SYMBOLS[unit]}.")
     medium = "vacuum" if unit == "cm-1" else spectrum.medium
@@ -116,7 +117,7 @@ def _named(
 ) -> Exposure:
     x = own_axis(spectrum)
     if twin is not None and (line := _borrowed(peaks, twin)) is not None:
-        return Exposure(number, spectrum, x, saturated, peaks, twin.lines, line, twin.wavelength_nm)
+        return Exposure(number, spectrum, x, saturated, peaks, twin.lines, line, twin.wavelength_nm, twin.log_odds)
     grid, free = landmarks(x), spectrum.x_unit == "pixel"
     refusals = []
     for unknown_axis in dict.fromkeys((free, True)):  # an axis in nm that fails may be far off
@@ -126,7 +127,9 @@ def _named(
             refusals.append(refusal)
             continue
         wavelength_nm = polynomial.polyval(reduced(x, grid), reading.axis)
-        return Exposure(number, spectrum, x, saturated, peaks, named, reading.line, wavelength_nm)
+        if not free and np.abs(wavelength_nm - x).max() > _FARTHEST_NM:
+            continue
+        return Exposure(number, spectrum, x, saturated, peaks, named, reading.line, wavelength_nm, reading.score)
     advice = _advice(peaks, grid, lines, free)
     raise InputError(f"Cannot calibrate from {spectrum.source or 'the lamp'}: {refusals[0]}; {advice}.")
 

@@ -159,6 +159,7 @@ class LineFit:
         if "power" in self.free:  # a line a few pixels wide is blurred by them, and cannot come to a point
             low[self.starts[-1] + self.free.index("power")] = np.interp(self.pixels_wide, (3, 8), (2, 1))
         low[self.starts[:-1] + LOG_WIDTH], high[self.starts[:-1] + LOG_WIDTH] = -2, 2
+        low[self.starts[:-1] + [patch.heights.start for patch in self.patches]] = 0.02
         result = least_squares(
             lambda p: np.concatenate([-weight * np.concatenate(self._at(p).residuals()), (p - mean) / prior_sigma]),
             np.clip(self.vector(), low + 1e-3, high - 1e-3),
@@ -183,12 +184,20 @@ class LineFit:
         design, pull = self.jacobian() * prior_sigma, (mean - self.vector()) / prior_sigma
         residual = np.concatenate(self.residuals()) - design @ pull
         quiet = float(np.median(floor[shot > 0.5 * shot.max()]))
-        peak_variances = np.geomspace(1.1 * quiet, max(0.1, 30 * quiet), 24)
-        gains = (peak_variances - quiet) / shot.max()
-        evidence = np.array([_log_evidence(design, residual, floor + gain * shot) for gain in gains])
+
+        def log_evidence(log_variances: Floats) -> Floats:
+            gains = (np.exp(log_variances) - quiet) / shot.max()
+            return np.array([_log_evidence(design, residual, floor + gain * shot) for gain in gains])
+
+        # The unknown is the logarithm of the variance at the peak: a coarse scan, then a fine one where it matters.
+        coarse = np.linspace(np.log(1.1 * quiet), np.log(max(0.1, 30 * quiet)), 13)
+        evidence = log_evidence(coarse)
+        first, last = np.flatnonzero(evidence > evidence.max() - 4)[[0, -1]]
+        fine, step = np.linspace(coarse[max(first - 1, 0)], coarse[min(last + 1, 12)], 15, retstep=True)
+        evidence = log_evidence(fine)
         weight = np.exp(evidence - evidence.max())
-        gain = (np.average(np.sqrt(peak_variances), weights=weight) ** 2 - quiet) / shot.max()
-        return replace(self, gain=float(gain)), float(evidence.max() + np.log(weight.sum()))
+        gain = (np.average(np.exp(fine / 2), weights=weight) ** 2 - quiet) / shot.max()
+        return replace(self, gain=float(gain)), float(evidence.max() + np.log(weight.sum() * step))
 
     def with_measured_floor(self) -> LineFit:
         """Take each floor from the residuals far from the line, and give little weight to what stands out there."""

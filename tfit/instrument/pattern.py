@@ -20,6 +20,7 @@ from tfit.instrument.peaks import Peaks
 
 FOREIGN = -1
 _CURVATURES = np.array([0.05, 0.008, 0.002])  # prior sigmas of a grating's higher terms, over its linear one
+_TALLEST_FOREIGN = 1.5  # log odds against a lamp's tallest peak not being its own
 _HEIGHT_SCATTER = 0.9  # of ln(height / listed strength): lamps and detectors differ that much
 
 
@@ -69,7 +70,7 @@ class Pattern:
         wavelength_nm = self.design @ axis
         foreign = int(np.count_nonzero(~paired))
         score = log_positions + paired.sum() * math.log(range_nm) + log_heights - self.chance
-        score += _log_count(foreign) + self.log_foreign_height[~paired].sum()
+        score += _log_count(foreign) + self.log_foreign_height[~paired].sum() - _TALLEST_FOREIGN * ~paired[0]
         score += self._log_unseen(axis, wavelength_nm[paired], width_nm[paired], log_strength + level)
 
         scatter = predictive[:, None] + spread_nm**2 * ~paired[:, None]
@@ -100,7 +101,7 @@ class Pattern:
         else:
             prior = np.array([self.grid[0] + self.half_range, self.half_range, 0, 0, 0])
             stretch = min(0.01 * half_nm, 0.6)
-            sigma = np.array([0.6 + 0.2 * np.median(self.peaks.width), *(stretch * np.array([1, 0.5, 0.3, 0.1]))])
+            sigma = np.array([0.7 + 0.2 * np.median(self.peaks.width), *(stretch * np.array([1, 0.5, 0.3, 0.1]))])
         design, miss = self.design * sigma, target_nm - self.design @ prior
         weighted = design[paired].T / variance[paired]
         precision = weighted @ design[paired] + np.eye(5)
@@ -109,15 +110,19 @@ class Pattern:
         residual = miss - design @ step
         terms = residual[paired] ** 2 / variance[paired] + np.log(2 * np.pi * variance[paired])
         log_density = -0.5 * (terms.sum() + step @ step + np.linalg.slogdet(precision)[1])
-        if not self.free:  # half of all axes are nearly right
-            tight = 0.05 + 0.5 * float(np.median(self.peaks.width))
-            offset = float(np.mean(miss[paired]))
-            odds = sigma[0] / tight * math.exp(-0.5 * offset**2 * max(tight**-2 - sigma[0] ** -2, 0))
-            log_density += math.log(0.5 + 0.5 * odds)
+        if not self.free:
+            log_density += self._log_offset_odds(float(np.mean(miss[paired])), sigma[0])
         spread = np.einsum("ij,jk,ik->i", design, covariance, design)
         freedom = np.where(paired, np.maximum(1 - spread / variance, 1e-9), 1.0)
         predictive = np.where(paired, variance / freedom, variance + spread)
         return prior + sigma * step, float(log_density), target_nm - residual / freedom, predictive
+
+    def _log_offset_odds(self, offset_nm: float, sigma_nm: float) -> float:
+        """What a normal prior on the offset leaves out: half of all axes are nearly right, and few are 1.5 nm off."""
+        width_nm = float(np.median(self.peaks.width))
+        tight = 0.05 + 0.5 * width_nm
+        odds = sigma_nm / tight * math.exp(-0.5 * offset_nm**2 * max(tight**-2 - sigma_nm**-2, 0))
+        return math.log(0.5 + 0.5 * odds) - min(0.5 * (max(abs(offset_nm) - 1.2 - width_nm / 2, 0) / 0.2) ** 2, 5)
 
     def _levels(self, line: Ints, paired: Bools, excess: Floats) -> tuple[Floats, float]:
         """Each listed line's ln(height / strength), one value an element, and the log density of the heights."""

@@ -106,6 +106,8 @@ def measure(line: Sighting, zones: list[Zone]) -> Measured:
         return _roughly(line)
     fit = _borrowing(line, _nearest(zones, line))
     values, sigma = fit.values[0], np.sqrt(np.diag(fit.covariance()) * apparatus.correlation_factor(fit))
+    if abs(values[CENTRE]) > 0.8 or sigma[LOG_WIDTH] > 0.3:  # the fit has lost the line
+        return _roughly(line)
     fwhm_nm = line.width_nm * float(np.exp(values[LOG_WIDTH])) * fit.shape.width
     heights = fit.patches[0].heights
     partners = {

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from tfit.arrays import Floats
     from tfit.instrument.axis import Axis
     from tfit.instrument.instrument import Instrument
     from tfit.instrument.records import Anchor, LampLine
@@ -105,13 +106,13 @@ def _draw_all(instrument: Instrument, figure: Figure) -> Axes:
     return panels["shape"]
 
 
-def _cores(instrument: Instrument) -> list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+def _cores(instrument: Instrument) -> list[tuple[str, Floats, Floats, Floats]]:
     """The pixels of the lines that gave a shape, in their anchor's colour."""
     anchors_nm = np.array([anchor.wavelength_nm for anchor in instrument.anchors])
     return [
-        (f"C{np.abs(anchors_nm - reference_nm).argmin()}", *pixels)
+        (f"C{np.abs(anchors_nm - reference_nm).argmin()}", offsets, counts, fitted)
         for trace in instrument.traces
-        for reference_nm, *pixels in trace.cores
+        for reference_nm, offsets, counts, fitted in trace.cores
     ]
 
 
