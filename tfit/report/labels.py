@@ -1,0 +1,89 @@
+"""Labels of band heads, and a legend, that keep clear of the spectrum and of each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import Bbox
+
+from tfit.arrays import Floats
+from tfit.report.figures import GUIDE
+
+_GAP_PT = 5.0
+_SIDESTEPS = (0.0, 0.6, -0.6, 1.2, -1.2)  # in label widths
+_ROWS = 4
+_LABEL_ROOM = 0.11  # of the axes' height
+
+
+class HeadLabels(Artist):
+    """Places its labels anew at each drawing, so that they suit any size and zoom. The first have priority."""
+
+    zorder = -1  # drawn before the labels that it moves
+
+    def __init__(self, ax: Axes, heads: Sequence[tuple[float, str]], x: Floats, outline: Floats) -> None:
+        super().__init__()
+        self._ax, self._points = ax, np.column_stack([x, outline])
+        self._labels = [_label(ax, text, at_nm, float(np.interp(at_nm, x, outline))) for at_nm, text in heads]
+        self.set_in_layout(False)
+        ax.add_artist(self)
+
+    def draw(self, renderer: Any) -> None:
+        legend, points = self._ax.get_legend(), self._ax.transData.transform(self._points)
+        taken = [legend.get_window_extent(renderer)] if legend else []
+        for label in self._labels:
+            label.set_visible(True)
+            places = self._places(label, points, renderer)
+            box = next((box for box in places if self._is_free(box, taken)), None)
+            label.set_visible(box is not None)
+            if box is not None:
+                anchor, point = self._ax.transData.transform(label.xy), renderer.points_to_pixels(1.0)
+                label.xyann = ((box.x0 + box.x1) / 2 - anchor[0]) / point, (box.y0 - anchor[1]) / point
+                # Its leader too is in the way of later labels.
+                taken += [box, Bbox.from_extents(anchor[0] - 1, anchor[1], anchor[0] + 1, box.y0)]
+
+    def _places(self, label: Annotation, points: Floats, renderer: Any) -> list[Bbox]:
+        """Boxes above the spectrum, the nearest to the head first."""
+        gap, (x, y) = renderer.points_to_pixels(_GAP_PT), self._ax.transData.transform(label.xy)
+        if not self._ax.bbox.contains(x, y):
+            return []
+        size = Text.get_window_extent(label, renderer)
+        width, height = size.width + 0.6 * gap, size.height + 0.2 * gap
+        boxes = []
+        for centre in x + width * np.array(_SIDESTEPS):
+            floor = points[abs(points[:, 0] - centre) <= width / 2, 1].max(initial=y) + gap
+            boxes += [Bbox.from_bounds(centre - width / 2, floor + row * height, width, height) for row in range(_ROWS)]
+        return sorted(boxes, key=lambda box: box.y0 - y + 2 * abs(box.x0 + width / 2 - x))
+
+    def _is_free(self, box: Bbox, taken: list[Bbox]) -> bool:
+        inside = self._ax.bbox.contains(*box.min) and self._ax.bbox.contains(*box.max)
+        return inside and not box.count_overlaps(taken)
+
+
+def _label(ax: Axes, text: str, x: float, y: float) -> Annotation:
+    leader = {"arrowstyle": "-", "color": GUIDE, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1.5, "relpos": (0.5, 0)}
+    style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "x-small", "in_layout": False}
+    return ax.annotate(
+        text, (x, y), (0, _GAP_PT), textcoords="offset points", arrowprops=leader | {"patchA": None}, **style
+    )
+
+
+def legend_above(ax: Axes, x: Floats, outline: Floats, bottom: float, **options: Any) -> Legend:
+    """A legend in the emptier upper corner, with the y range chosen to keep the spectrum below it."""
+    legend = ax.legend(frameon=False, fontsize="small", title_fontsize="small", alignment="left", **options)
+    legend.set_in_layout(False)
+    size = legend.get_window_extent()
+    width, height = size.width / ax.bbox.width + 0.03, min(size.height / ax.bbox.height + 0.03, 0.6)
+    across = (x - x[0]) / ((x[-1] - x[0]) or 1.0)
+
+    def span(beneath: Any) -> float:
+        return float((outline[beneath].max() - bottom) / (1 - height - _LABEL_ROOM / 2))
+
+    spans = {"upper left": span(across <= width), "upper right": span(across >= 1 - width)}
+    corner = min(spans, key=spans.__getitem__)
+    legend.set_loc(corner)  # type: ignore[arg-type]
+    ax.set_ylim(bottom, bottom + (max(spans[corner], (outline.max() - bottom) / (1 - _LABEL_ROOM)) or 1.0))
+    return legend

@@ -1,0 +1,137 @@
+"""Temperatures along a series."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tfit.arrays import Bools, Floats
+from tfit.errors import InputError
+from tfit.report import figures
+from tfit.report.figures import COLOURS, GUIDE
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ROLES = {"Tr_hot": "Tr", "Tr": "Tr", "Tv": "Tv"}  # and the panel of each
+_MOST_BARS = 400
+_MARKERS = "os^Dv<>p"
+
+
+def plot_series(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Temperatures with their error bars on `ax`, or on a new figure with a panel each for Tr and Tv."""
+    columns = temperature_columns(table)
+    return draw_series(table, figures.shown_figure()) if ax is None else _draw(table, columns, ax)
+
+
+def draw_series(table: pd.DataFrame, figure: Figure) -> Axes:
+    groups = panel_columns(table)
+    figure.set_figheight(1.6 + 2.0 * len(groups))
+    panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
+    for columns, ax in zip(groups, panels, strict=True):
+        _draw(table, columns, ax).label_outer()
+    figure.align_ylabels()
+    return panels[0]
+
+
+def temperature_columns(table: pd.DataFrame) -> list[str]:
+    """Those that hold a value, less a Tv that only repeats Tr."""
+    if "status" not in getattr(table, "columns", ()):
+        raise InputError("Give a result of tfit.fit, or a table of tfit.fit_series with its status column.")
+    names = [name for name in map(str, table.columns) if _role(name) and f"{name}_sigma" in table]
+    names = [name for name in names if table[name].notna().any()]
+    return [name for name in names if not _repeats(table, name, f"Tr{name[2:]}")]
+
+
+def panel_columns(table: pd.DataFrame) -> list[list[str]]:
+    columns = temperature_columns(table)
+    groups = [[name for name in columns if _ROLES[_role(name)] == panel] for panel in ("Tr", "Tv")]
+    return [group for group in groups if group] or [[]]
+
+
+def abscissa(table: pd.DataFrame) -> tuple[str, Floats]:
+    """The coordinate if the rows have one, the frame if it tells them apart, and otherwise the row's number."""
+    names = list(table.columns)
+    for name in names[: names.index("status")][::-1]:
+        if name != "source" and table[name].dtype.kind in "iuf":
+            values = numbers(table, name)
+            fitted = values[(table["status"] != "failed").to_numpy(bool)]
+            distinct = np.unique(fitted).size
+            if np.isfinite(fitted).all() and distinct >= (fitted.size if name == "frame" else 2):
+                return "Frame" if name == "frame" else str(name), values
+    return "Spectrum", np.arange(len(table), dtype=float)
+
+
+def numbers(table: pd.DataFrame, name: str) -> Floats:
+    return table[name].to_numpy(float, na_value=np.nan)
+
+
+def value_range(value: Floats, sigma: Floats, good: Bools) -> tuple[float, float]:
+    """Every value, with the error bars of the good rows: a flagged row's bar can dwarf the trend."""
+    reach = np.nan_to_num(np.where(good, sigma, np.minimum(sigma, np.nanmedian(sigma))))
+    low, high = float(np.nanmin(value - reach)), float(np.nanmax(value + reach))
+    margin = 0.06 * (high - low) or 1.0
+    return max(low - margin, 0.0), high + margin
+
+
+def _role(name: str) -> str:
+    return next((role for role in _ROLES if name == role or name.startswith(f"{role}_")), "")
+
+
+def _repeats(table: pd.DataFrame, name: str, other: str) -> bool:
+    return name != other and other in table and table[name].equals(table[other])
+
+
+def _label(table: pd.DataFrame, name: str) -> str:
+    role = _role(name)
+    twin = f" = {figures.symbol('Tv')}" if role == "Tr" and _repeats(table, name, f"Tv{name[2:]}") else ""
+    return f"{figures.symbol(role)}{twin} {figures.literal(name[len(role) + 1 :])}".strip()
+
+
+def _draw(table: pd.DataFrame, columns: list[str], ax: Axes) -> Axes:
+    (x_name, x), status = abscissa(table), table["status"].to_numpy(str)
+    good, failed, many = status == "ok", status == "failed", len(table) > _MOST_BARS
+    ranges = []
+    for index, name in enumerate(columns):
+        value, sigma = numbers(table, name), numbers(table, f"{name}_sigma")
+        style = {"color": COLOURS[(index + (columns[0][:2] == "Tv")) % 8], "marker": _MARKERS[index % 8]}
+        _draw_rows(ax, x, value, sigma, good, style)
+        ax.plot([], [], linestyle="", markersize=4, label=_label(table, name) if len(columns) > 1 else "", **style)  # type: ignore[arg-type]
+        ranges.append(value_range(value, sigma, good))
+    if (status == "warning").any():
+        ax.plot([], [], "x" if many else "o", color=GUIDE, markerfacecolor="white", markersize=4, label="flagged")
+    if failed.any():
+        marks = {"color": figures.DATA, "transform": ax.get_xaxis_transform(), "rasterized": many, "label": "failed"}
+        ax.plot(x[failed], np.full(failed.sum(), 0.03), "x" if not many else "|", markersize=4, **marks)  # type: ignore[arg-type]
+    if many and columns:
+        ax.plot([], [], "|", color=figures.DATA, markersize=9, label="±1σ of a sample of rows")
+    if ranges:
+        ax.set_ylim(np.min(ranges), np.max(ranges))
+    else:
+        ax.text(0.5, 0.5, "No spectrum gave a temperature.", transform=ax.transAxes, ha="center")
+        ax.set_yticks([])
+    if ax.get_legend_handles_labels()[0]:
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(frameon=False, fontsize="small", ncols=5, handletextpad=0.1, columnspacing=1, **place)
+    ax.set_xlabel(figures.drawable(x_name), parse_math=False)
+    ax.set_ylabel(f"{_label(table, columns[0]) if len(columns) == 1 else 'Temperature'} (K)")
+    figures.frame(ax)
+    if x_name in ("Frame", "Spectrum"):
+        ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def _draw_rows(ax: Axes, x: Floats, value: Floats, sigma: Floats, good: Bools, style: dict[str, Any]) -> None:
+    if x.size <= _MOST_BARS:
+        for rows, face in ((good, style["color"]), (~good, "white")):
+            ax.errorbar(x[rows], value[rows], sigma[rows], ls="", lw=0.8, ms=3.5, mew=0.8, mfc=face, **style)
+        return
+    cloud: dict[str, Any] = {"linestyle": "", "rasterized": True, "alpha": float(np.clip(5000 / x.size, 0.15, 0.8))}
+    ax.plot(x[good], value[good], marker=".", color=style["color"], markersize=3, markeredgewidth=0, **cloud)
+    ax.plot(x[~good], value[~good], marker="x", color=GUIDE, markersize=2.5, markeredgewidth=0.5, **cloud)
+    known = np.flatnonzero(np.isfinite(value))
+    sample = known[:: max(known.size // 40, 1)]
+    ax.errorbar(x[sample], value[sample], sigma[sample], ls="", lw=0.8, color=figures.DATA, zorder=3)
