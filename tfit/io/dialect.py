@@ -41,7 +41,9 @@ class Dialect:
             cell = cell.translate(_TYPESET)
         if _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-+\d{self.decimal}]", "", cell)
-        elif "_" in cell or (self.decimal == "," and "." in cell and not _MISSING.fullmatch(cell)):
+        elif (
+            "_" in cell or cell.endswith(",") or (self.decimal == "," and "." in cell and not _MISSING.fullmatch(cell))
+        ):
             return None
         try:
             value = float(re.sub(r"(?<=[\d.])[dD](?=[-+]\d)", "e", cell.replace(self.decimal, ".")))  # Fortran's 1D+3
@@ -72,7 +74,7 @@ def is_number(value: float | None) -> bool:
 def find_dialect(lines: Sequence[str]) -> Dialect:
     """The dialect under which most of the digits in these lines are parts of numbers."""
     sample = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
-    sample = [line[:_SCORED_CHARACTERS] for line in sample[:: len(sample) // _SCORED_LINES + 1]]
+    sample = [line[:_SCORED_CHARACTERS].rstrip(",") for line in sample[:: len(sample) // _SCORED_LINES + 1]]
     text = "".join(sample)
     separators = [separator for separator in _SEPARATORS if separator == SPACES or separator in text]
     dialects = [Dialect(separator, decimal) for separator in separators for decimal in (".," if "," in text else ".")]

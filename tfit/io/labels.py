@@ -30,7 +30,8 @@ _ROLES = [
         ("error", _ERROR),
         (
             "net",
-            rf"({_DARK})\w*\W*(sub|corr|remov|free)|(corrected for|minus|less|without|-) ?({_DARK})|\bnet(to)?\b|subtracted",
+            rf"({_DARK})\w*\W*(sub|corr|remov|free)|(corrected for|minus|less|without|-) ?({_DARK})"
+            r"|\bnet(to)?\b|subtracted",
         ),
         ("dark", _DARK),
         ("unused", r"^(white )?(ref|referen[cz]\w*)( spectrum)?$|residu|respons|sensitivity|efficiency|^(fit|model)"),
