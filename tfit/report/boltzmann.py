@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tfit.arrays import Floats
 from tfit.errors import InputError
 from tfit.fitting.records import Population
 from tfit.radiation.emitters import KELVIN_PER_CM
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from tfit.fitting.result import Result
 
 _DETECTED_SIGMAS = 2.0
+_STRAIGHT_CHI2 = 2.0  # per degree of freedom
 _MARKERS = "os^Dv<>p"
 
 
@@ -29,26 +31,35 @@ def plot_populations(result: Result, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     if levels[0].N is None:
         _draw_levels(ax, levels, 0, "")
-        for each in filter(_detected, levels):
-            place = each.energy_cm, each.value + (each.sigma or 0)
-            ax.annotate(f"v′ = {each.v}", place, (0, 4), textcoords="offset points", ha="center", fontsize="x-small")
+        _name_levels(ax, levels)
     else:
         for index, v in enumerate(sorted({each.v for each in levels if _detected(each)})):
             _draw_levels(ax, [each for each in levels if each.v == v], index, f"v′ = {v}")
-    if values := [each.value for each in levels if _detected(each)]:
-        ax.set_ylim(min(values) / 3, max(values) * 2.5)
+    if seen := [each for each in levels if _detected(each)]:
+        ax.set_ylim(min(each.value for each in seen) / 2.5, max(each.value for each in seen) * 3)
+        low_cm, high_cm = levels[0].energy_cm, max(each.energy_cm for each in seen)
+        if span_cm := high_cm - low_cm:  # the faintest levels only give limits that say nothing
+            ax.set_xlim(low_cm - 0.05 * span_cm, high_cm + 0.15 * span_cm)
     if not all(map(_detected, levels)):
         ax.plot([], [], linestyle="", marker="$↓$", color=figures.GUIDE, label="upper limit (2σ)")
     if entries := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(frameon=False, fontsize="small", ncols=1 + entries // 7)
+        ax.legend(frameon=False, fontsize="small", ncols=1 + entries // 7, loc="lower left")
     energy = "Vibrational energy" if levels[0].N is None else "Energy"
     ax.set(xlabel=f"{energy} in the upper state (cm$^{{-1}}$)", ylabel="Relative population per state")
-    ax.margins(x=0.06)
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if _is_narrow(ax) and f"{y:e}"[0] in "25" else "")
     figures.frame(ax)
+    ax.tick_params(which="both", top=levels[0].N is not None)
     figures.set_title(ax, f"{name} in {figures.short_name(result.spectrum)}")
     return ax
+
+
+def _name_levels(ax: Axes, levels: Sequence[Population]) -> None:
+    top = ax.secondary_xaxis("top")
+    top.set_ticks([each.energy_cm for each in levels], [str(each.v) for each in levels])
+    top.tick_params(direction="in")
+    top.tick_params(which="minor", top=False)
+    top.set_xlabel("v′")
 
 
 def _is_narrow(ax: Axes) -> bool:
@@ -76,10 +87,15 @@ def _draw_levels(ax: Axes, levels: Sequence[Population], index: int, name: str) 
     ax.errorbar(energy_cm[seen], value[seen], sigma[seen], fmt=marker, color=colour, ms=size, lw=0.8, label=name)
     limit = (value + _DETECTED_SIGMAS * sigma)[~seen]
     ax.plot(energy_cm[~seen], limit, linestyle="", marker="$↓$", color=colour, alpha=0.5, markeredgewidth=0)
-    known = seen & (sigma > 0)
-    if known.sum() >= 3 and not index:
-        slope, offset = np.polyfit(energy_cm[known], np.log(value[known]), 1, w=value[known] / sigma[known])
-        if slope < 0:
-            ends = energy_cm[known][[0, -1]]
-            label = f"straight line{name and f' through {name}'}: about {float(f'{-KELVIN_PER_CM / slope:.2g}'):.0f} K"
-            ax.plot(ends, np.exp(offset + slope * ends), "--", color=figures.DATA, linewidth=0.8, label=label)
+    if (known := seen & (sigma > 0)).sum() >= 3 and not index:
+        _draw_line(ax, energy_cm[known], value[known], sigma[known], name)
+
+
+def _draw_line(ax: Axes, energy_cm: Floats, value: Floats, sigma: Floats, name: str) -> None:
+    """A guide for the eye. Its slope is given as a rough temperature only where the levels do lie on it."""
+    line = np.polynomial.Polynomial.fit(energy_cm, np.log(value), 1, w=value / sigma)
+    misfit = np.sum(((np.log(value) - line(energy_cm)) * value / sigma) ** 2) / (value.size - 2)
+    slope, label = line.deriv()(0.0), f"straight line{name and f' through {name}'}"
+    if slope < 0 and misfit < _STRAIGHT_CHI2:
+        label += f": about {float(f'{-KELVIN_PER_CM / slope:.2g}'):.0f} K"
+    ax.plot(energy_cm[[0, -1]], np.exp(line(energy_cm[[0, -1]])), "--", color=figures.DATA, linewidth=0.8, label=label)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from tfit.arrays import Floats
+from tfit.arrays import Floats, Ints
 from tfit.errors import InputError
 from tfit.fitting.records import Estimate
 from tfit.spectrum import Spectrum
@@ -104,6 +104,13 @@ def axis_label(spectrum: Spectrum, *, in_nm: bool = False) -> str:
     return "Pixel" if spectrum.x_unit == "pixel" else "Wavelength (unit not stated)"
 
 
+def formula(system: str) -> str:
+    """N2+ as a chemist writes it; any other name as it is."""
+    if not (match := re.fullmatch(r"([A-Z][A-Za-z]*)(\d)([+p]?)", system)):
+        return literal(system)
+    return f"{match[1]}$_{match[2]}{'^+' if match[3] else ''}$"
+
+
 def symbol(role: str) -> str:
     return _SYMBOLS.get(role, role)
 
@@ -114,7 +121,7 @@ def equation(name: str, estimate: Estimate) -> str:
     return f"{name} = {estimate}".replace("(systematic)", "(syst.)")
 
 
-def gaps(x: Floats) -> Any:
+def gaps(x: Floats) -> Ints:
     """The indices of the points that follow a gap in the axis."""
     steps = np.diff(x)
     usual = np.median(steps[steps > 0]) if steps.any() else 0.0

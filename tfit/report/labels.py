@@ -28,6 +28,8 @@ class HeadLabels(Artist):
         super().__init__()
         self._ax, self._points = ax, np.column_stack([x, outline])
         self._labels = [_label(ax, text, at_nm, float(np.interp(at_nm, x, outline))) for at_nm, text in heads]
+        for rank, label in enumerate(self._labels):
+            label.set_zorder(4 - rank / len(heads))
         self.set_in_layout(False)
         ax.add_artist(self)
 
@@ -66,6 +68,7 @@ class HeadLabels(Artist):
 def _label(ax: Axes, text: str, x: float, y: float) -> Annotation:
     leader = {"arrowstyle": "-", "color": GUIDE, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 1.5, "relpos": (0.5, 0)}
     style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "x-small", "in_layout": False}
+    style["bbox"] = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}  # hides the leaders that pass behind
     return ax.annotate(
         text, (x, y), (0, _GAP_PT), textcoords="offset points", arrowprops=leader | {"patchA": None}, **style
     )

@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_populations", "plot_result", "plot_series", "plot_spectrum", "save_plot"]
 
-_FEW_POINTS = 300  # up to which each is drawn as a dot
+_FEW_POINTS = 300  # up to which each is drawn as a large dot
+_MANY_POINTS = 5000  # from which dots would merge
 _MOST_LABELS = 18
+_SAME_HEAD = 0.006  # of the window
 _FAINTEST_LABEL = 0.015  # of the tallest band
 _TALLEST_OUTLIER = 1.3  # of the fit's height; taller ones leave the frame
 
@@ -100,19 +102,20 @@ def draw_residual(ax: Axes, curves: Curves, colour: str) -> None:
     x, used = curves.wavelength_nm, curves.used
     residual = 100 * (curves.intensity - curves.model) / (np.abs(curves.intensity[used]).max() or 1.0)
     ax.axhline(0, color=GUIDE, linewidth=0.5)
-    draw_data(ax, x, np.where(used, residual, np.nan), color=colour, linewidth=0.6)
-    ax.plot(x[~used], residual[~used], "x", color=LEFT_OUT, markersize=3, markeredgewidth=0.6)
+    draw_data(ax, x, np.where(used, residual, np.nan), color=colour, linewidth=0.6, marker="")
     reach = 1.2 * np.abs(residual[used]).max() or 1.0
+    beyond = np.clip(residual[~used], -0.92 * reach, 0.92 * reach)
+    ax.plot(x[~used], beyond, "x", color=LEFT_OUT, markersize=3, markeredgewidth=0.6)
     ax.set(ylim=(-reach, reach), ylabel="Residual\n(% of peak)")
 
 
 def draw_pixels(ax: Axes, curves: Curves) -> None:
+    """As dots, which stay in sight under a good fit."""
     x, y, used = curves.wavelength_nm, curves.intensity, curves.used
-    draw_data(ax, x, y)
+    dots = {"marker": "o", "markeredgewidth": 0, "markersize": 3.2 if x.size <= _FEW_POINTS else 2.2, "linewidth": 0.3}
+    draw_data(ax, x, y, **(dots | {"markevery": used} if x.size < _MANY_POINTS else {}))
     if not used.all():
-        ax.plot(
-            x[~used], y[~used], "x", color=LEFT_OUT, markersize=3.5, markeredgewidth=0.7, label="left out", zorder=3
-        )
+        ax.plot(x[~used], y[~used], "x", color=LEFT_OUT, markersize=4, markeredgewidth=0.8, label="left out")
 
 
 def extent(curves: Curves) -> tuple[float, Floats]:
@@ -122,8 +125,8 @@ def extent(curves: Curves) -> tuple[float, Floats]:
     return low - 0.04 * height, np.minimum(np.maximum(curves.intensity, curves.model), low + _TALLEST_OUTLIER * height)
 
 
-def heads(result: Result) -> list[tuple[float, str]]:
-    """Where to label the bands that can be seen, and with what; the tallest first."""
+def heads(result: Result) -> list[tuple[float, str, str]]:
+    """The bands that can be seen, the tallest first, as (nm, system if there are several, v′–v″)."""
     curves, bands = result._curves, sorted(result.bands, key=lambda band: -band.intensity.max())
     if curves is None or not bands:
         return []
@@ -134,11 +137,24 @@ def heads(result: Result) -> list[tuple[float, str]]:
         top = int(band.intensity.argmax())
         return 1 < top < signal.size - 2 and band.intensity[top] > max(faintest, 0.12 * signal[top])
 
-    return [(band.peak_nm, band_name(result, band)) for band in bands if stands_out(band)][:_MOST_LABELS]
+    groups: dict[tuple[str, float], list[Band]] = {}
+    near_nm = _SAME_HEAD * np.ptp(curves.wavelength_nm)
+    for band in list(filter(stands_out, bands))[:_MOST_LABELS]:
+        same = (key for key in groups if key[0] == band.system and abs(key[1] - band.peak_nm) < near_nm)
+        groups.setdefault(next(same, (band.system, band.peak_nm)), []).append(band)
+    return [
+        (at_nm, system if len(result.systems) > 1 else "", ", ".join(sorted(map(band_name, group[:3]))))
+        for (system, at_nm), group in groups.items()
+    ]
 
 
-def band_name(result: Result, band: Band) -> str:
-    return f"{band.system + ' ' if len(result.systems) > 1 else ''}{band.v_upper}–{band.v_lower}"
+def band_name(band: Band) -> str:
+    return f"{band.v_upper}–{band.v_lower}"
+
+
+def label_heads(ax: Axes, result: Result, x: Floats, outline: Floats) -> None:
+    labels = [(at_nm, f"{figures.formula(system)} {bands}".strip()) for at_nm, system, bands in heads(result)]
+    HeadLabels(ax, labels, x, outline)
 
 
 def temperature_lines(result: Result) -> list[str]:
@@ -152,7 +168,7 @@ def temperature_lines(result: Result) -> list[str]:
             found = {key: each for key, each in found.items() if each.value is not None}
         rows = [figures.equation(*each) for each in found.items()]
         rows += [f"free {result._settings.populations} populations"] if system.populations else []
-        lines += [f"{figures.literal(name)}: {row}" for row in rows]
+        lines += [f"{figures.formula(name)}: {row}" for row in rows]
     return lines
 
 
@@ -168,8 +184,8 @@ def _draw_fit(result: Result, ax: Axes) -> Axes:
         _draw_parts(result, curves, ax)
         verdict = textwrap.wrap(f"warning: {codes}", 48) if codes else []
         title = "\n".join(temperature_lines(result) + verdict)
-        legend_above(ax, x, outline, bottom, title=title, ncols=2, columnspacing=1.2, handlelength=1.5)
-        HeadLabels(ax, [(at_nm, figures.literal(text)) for at_nm, text in heads(result)], x, outline)
+        legend_above(ax, x, outline, bottom, title=title, ncols=3, columnspacing=1.0, handlelength=1.2)
+        label_heads(ax, result, x, outline)
     ax.set(xlabel=figures.axis_label(result.spectrum, in_nm=curves is not None), ylabel="Intensity (arb. u.)")
     figures.set_title(ax, f"{figures.short_name(result.spectrum)} ({result.status})")
     return ax
@@ -183,7 +199,7 @@ def _draw_parts(result: Result, curves: Curves, ax: Axes) -> None:
         if parts := [band.intensity for band in result.bands if band.system == name]:
             style: dict[str, Any] = {"color": COLOURS[2 + index % 6], "alpha": 0.3, "linewidth": 0}
             top = broken(x, curves.baseline + sum(parts))[1]
-            ax.fill_between(*broken(x, curves.baseline), top, label=figures.literal(name), **style)
+            ax.fill_between(*broken(x, curves.baseline), top, label=figures.formula(name), **style)
 
 
 def _draw_failure(result: Result, ax: Axes) -> None:

@@ -54,14 +54,15 @@ def panel_columns(table: pd.DataFrame) -> list[list[str]]:
 
 def abscissa(table: pd.DataFrame) -> tuple[str, Floats]:
     """The coordinate if the rows have one, the frame if it tells them apart, and otherwise the row's number."""
-    names = list(table.columns)
-    for name in names[: names.index("status")][::-1]:
-        if name != "source" and table[name].dtype.kind in "iuf":
-            values = numbers(table, name)
-            fitted = values[(table["status"] != "failed").to_numpy(bool)]
-            distinct = np.unique(fitted).size
-            if np.isfinite(fitted).all() and distinct >= (fitted.size if name == "frame" else 2):
-                return "Frame" if name == "frame" else str(name), values
+    fitted = (table["status"] != "failed").to_numpy(bool)
+    if "coordinate" in table:
+        values = numbers(table, "coordinate")
+        names = set(table["coordinate_name"][fitted]) if "coordinate_name" in table else {""}
+        if np.isfinite(values[fitted]).all() and np.unique(values[fitted]).size > 1 and len(names) == 1:
+            name = names.pop()
+            return name if name and isinstance(name, str) else "Coordinate", values
+    if "frame" in table and table["frame"].is_unique:
+        return "Frame", numbers(table, "frame")
     return "Spectrum", np.arange(len(table), dtype=float)
 
 
@@ -88,7 +89,7 @@ def _repeats(table: pd.DataFrame, name: str, other: str) -> bool:
 def _label(table: pd.DataFrame, name: str) -> str:
     role = _role(name)
     twin = f" = {figures.symbol('Tv')}" if role == "Tr" and _repeats(table, name, f"Tv{name[2:]}") else ""
-    return f"{figures.symbol(role)}{twin} {figures.literal(name[len(role) + 1 :])}".strip()
+    return f"{figures.symbol(role)}{twin} {figures.formula(name[len(role) + 1 :])}".strip()
 
 
 def _draw(table: pd.DataFrame, columns: list[str], ax: Axes) -> Axes:
@@ -109,13 +110,12 @@ def _draw(table: pd.DataFrame, columns: list[str], ax: Axes) -> Axes:
     if many and columns:
         ax.plot([], [], "|", color=figures.DATA, markersize=9, label="±1σ of a sample of rows")
     if ranges:
-        ax.set_ylim(np.min(ranges), np.max(ranges))
+        ax.set_ylim(np.min(ranges) - 0.03 * np.ptp(ranges), np.max(ranges) + 0.14 * np.ptp(ranges))  # for the legend
     else:
         ax.text(0.5, 0.5, "No spectrum gave a temperature.", transform=ax.transAxes, ha="center")
         ax.set_yticks([])
     if ax.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-        ax.legend(frameon=False, fontsize="small", ncols=5, handletextpad=0.1, columnspacing=1, **place)
+        ax.legend(frameon=False, fontsize="small", ncols=6, handletextpad=0.1, columnspacing=0.8, loc="upper right")
     ax.set_xlabel(figures.drawable(x_name), parse_math=False)
     ax.set_ylabel(f"{_label(table, columns[0]) if len(columns) == 1 else 'Temperature'} (K)")
     figures.frame(ax)

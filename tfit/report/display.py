@@ -1,0 +1,169 @@
+"""How spectra, instruments and results look in a notebook. The report is built of the same parts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tfit.report.markup import Html, bullets, folded, joined, table, tag
+
+if TYPE_CHECKING:
+    from tfit.fitting.result import Result
+    from tfit.instrument.instrument import Instrument
+    from tfit.spectrum import Spectrum
+
+_SKETCH_COLUMNS = 480
+_LONGEST_VALUE = 400
+_MOST_FIELDS = 200
+_NAMES = {"Tr": ("T", "r"), "Tv": ("T", "v"), "Tr_hot": ("T", "r,hot")}
+_STATUS_COLOURS = {"ok": "#1b7f4b", "warning": "#a85d00", "failed": "#b3261e"}
+_STYLE = Html(
+    "<style>.tfit table{margin:.4em 0;table-layout:auto}.tfit td,.tfit th{text-align:left!important;max-width:none}"
+    ".tfit summary{cursor:pointer}</style>"
+)
+
+
+def spectrum_html(spectrum: Spectrum) -> str:
+    return notebook_box(
+        tag("b", spectrum.source or "Spectrum"),
+        _sketch(spectrum),
+        table(spectrum_rows(spectrum)),
+        bullets(spectrum.notes),
+        folded("File header", header_table(spectrum.metadata)),
+    )
+
+
+def instrument_html(instrument: Instrument) -> str:
+    return notebook_box(tag("b", f"Instrument {instrument.name}"), instrument_details(instrument))
+
+
+def result_html(result: Result) -> str:
+    from tfit.report import text
+
+    return notebook_box(
+        tag("p", tag("b", text.title(result)), " ", badge(result.status)),
+        temperature_table(result),
+        flag_list(result),
+        folded("Systematic budget", table(text.budget_rows(result), header=True)),
+        folded("Populations", *(table(text.population_rows(each), header=True) for each in result.systems.values())),
+        folded("Details of the fit", fit_table(result), bullets(result.notes)),
+        folded("What to cite", bullets(result.citations)),
+    )
+
+
+def notebook_box(*content: object) -> str:
+    # These two classes keep Jupyter from reading $...$ in a file name as a formula.
+    return str(tag("div", _STYLE, *content, class_="tfit tex2jax_ignore mathjax_ignore"))
+
+
+def badge(status: str) -> Html:
+    style = f"background:{_STATUS_COLOURS.get(status, '#555')};color:#fff;border-radius:1em;padding:.1em .7em"
+    return tag("span", status, class_="status", style=style)
+
+
+def quantity(role: str) -> Html:
+    letter, index = _NAMES.get(role, ("", ""))
+    return joined([tag("i", letter), tag("sub", index)] if letter else [role.replace("_", " ")])
+
+
+def temperature_table(result: Result) -> Html:
+    from tfit.report.text import interval_text
+
+    rows = [
+        [name, quantity(role), tag("b", each) if each.value is not None else each, interval_text(each), system.dataset]
+        for name, system in result.systems.items()
+        for role, each in system.estimates().items()
+    ]
+    return table([["System", "", "Result", "", "Constants"], *rows], header=True, class_="temperatures")
+
+
+def flag_list(result: Result) -> Html:
+    return bullets((joined([tag("b", flag.code), ": ", flag.message]) for flag in result.flags), class_="flags")
+
+
+def fit_table(result: Result) -> Html:
+    from tfit.report import text
+
+    if result.status == "failed":
+        return table([["systems tried", ", ".join(result.tried)]] if result.tried else [])
+    pairs = [[f"correlation of {one} and {other}", f"{r:+.2f}"] for one, other, r in text.correlations(result)]
+    return table(text.parameter_rows(result) + pairs)
+
+
+def spectrum_rows(spectrum: Spectrum) -> list[list[str]]:
+    x, finite = spectrum.wavelength_nm, spectrum.intensity[np.isfinite(spectrum.intensity)]
+    unit = {"nm": f"nm in {spectrum.medium}", "pixel": "pixels", "unknown": "(unit not stated)"}[spectrum.x_unit]
+    rows = {
+        "axis": f"{x[0]:.6g} to {x[-1]:.6g} {unit}, {x.size} points",
+        "intensity": finite.size and f"{finite.min():.5g} to {finite.max():.5g}",
+        "errors": spectrum.sigma is not None and "given for each point",
+        "missing points": x.size - finite.size,
+        "saturated points": spectrum.saturation is not None and int(spectrum.saturation.sum()),
+        "column": spectrum.column,
+        "frame": spectrum.frame,
+    }
+    place = (
+        [] if spectrum.coordinate is None else [[spectrum.coordinate_name or "coordinate", f"{spectrum.coordinate:g}"]]
+    )
+    return [[name, str(value)] for name, value in rows.items() if value] + place
+
+
+def header_table(metadata: Mapping[str, Any]) -> Html:
+    def cut(value: object) -> str:
+        text = str(value)
+        return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+
+    rows = [[cut(key), cut(value)] for key, value in list(metadata.items())[:_MOST_FIELDS]]
+    return table(rows + [["…", f"and {len(metadata) - len(rows)} more fields"]] * (len(metadata) > len(rows)))
+
+
+def instrument_details(instrument: Instrument) -> Html:
+    shapes = [
+        [
+            f"apparatus function at {anchor.wavelength_nm:.1f} nm" if instrument.lines else "apparatus function",
+            f"{anchor.profile.kind}, FWHM {float(instrument.fwhm_nm(anchor.wavelength_nm)):.3g} nm"
+            + (f", misses the lamp by {anchor.misfit:.1%} of its peak" if instrument.lines else ""),
+        ]
+        for anchor in instrument.anchors
+    ]
+    response = instrument.response_curve
+    shapes.append(["response", "{:.1f} to {:.1f} nm".format(*response.range_nm) if response else "not calibrated"])
+    doubts = [*instrument.cautions, *["This instrument is nominal, not measured."] * instrument.nominal]
+    return joined(
+        [
+            table(shapes),
+            bullets((joined([tag("b", "Warning: "), each]) for each in doubts), class_="flags"),
+            bullets(instrument.notes),
+            folded(f"Lamp lines ({len(instrument.lines)})", _lamp_table(instrument)),
+        ]
+    )
+
+
+def _lamp_table(instrument: Instrument) -> Html:
+    rows = [
+        [
+            f"{line.element} {line.reference_nm:.3f}",
+            f"{line.position:.3f}",
+            f"{line.residual_nm:+.4f}",
+            "" if line.fwhm_nm is None else f"{line.fwhm_nm:.4f} ± {line.fwhm_sigma_nm or 0:.4f}",
+            ", ".join(["saturated"] * line.saturated + ["blend"] * line.blended),
+        ]
+        for line in instrument.lines
+    ]
+    return table([["Line, nm (air)", "Seen at", "Residual, nm", "FWHM, nm", ""], *rows], header=True)
+
+
+def _sketch(spectrum: Spectrum) -> Html:
+    """The outline as a small drawing, without the wait for matplotlib."""
+    known = np.isfinite(spectrum.intensity)
+    x, y = spectrum.wavelength_nm[known], spectrum.intensity[known]
+    if x.size < 2 or not np.ptp(x):
+        return Html("")
+    columns, starts = np.unique(((x - x[0]) / np.ptp(x) * _SKETCH_COLUMNS).astype(int), return_index=True)
+    y = 98 - 96 * (y - y.min()) / (np.ptp(y) or 1.0)
+    ends = zip(columns, np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts), strict=True)
+    points = " ".join(f"{column},{low:.1f} {column},{high:.1f}" for column, low, high in ends)
+    line = tag("polyline", points=points, fill="none", stroke="currentColor", stroke_width=0.8)
+    return tag("svg", line, width=_SKETCH_COLUMNS, height=100, style="display:block;margin:.4em 0")
