@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tfit.instrument.instrument import Instrument
     from tfit.io.read import read, read_series
     from tfit.molecule.catalogue import lines
+    from tfit.series.run import fit_series
     from tfit.simulation import model, simulate
     from tfit.spectrum import Spectrum
 
@@ -26,6 +27,7 @@ _MODULES = {
     "calibrate": "instrument.calibrate",
     "example": "examples",
     "fit": "fitting.fit",
+    "fit_series": "series.run",
     "lines": "molecule.catalogue",
     "model": "simulation",
     "read": "io.read",
@@ -40,6 +42,7 @@ __all__ = [
     "calibrate",
     "example",
     "fit",
+    "fit_series",
     "lines",
     "model",
     "read",

@@ -23,6 +23,16 @@ class Descent:
     pinned: tuple[str, ...] = ()  # pressed against a bound, or too weakly felt to be stepped freely
 
 
+class _Uncopied(lmfit.Parameters):
+    """Spares a fit two chores of lmfit's that take longer than the minimisation: a deep copy, and `uvars`."""
+
+    def __deepcopy__(self, memo: object) -> "_Uncopied":
+        return self
+
+    def create_uvars(self, covar: object = None) -> dict[str, object]:
+        return {}
+
+
 def descend(objective: Objective, point: Point, tolerance: float, known: Point | None = None) -> Descent:
     """Gauss-Newton steps within a trust region, until the next would gain under `tolerance` in chi-square.
 
@@ -66,7 +76,7 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
     rows = [row for row, name in enumerate(parameters.searched) if name not in descent.pinned]
     if not rows or not descent.converged or not point.signal.any():
         return descent, None
-    params = lmfit.Parameters()
+    params = _Uncopied()
     for name in parameters.searched:
         each = parameters[name]
         params.add(name, point.values[name], name not in descent.pinned, each.lo, each.hi)
@@ -91,6 +101,7 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
         gtol=math.sqrt(tolerance) / 3,
         max_nfev=200,
     )
+    result.params.__class__ = lmfit.Parameters
     return Descent(objective, at(result.params), bool(result.success), descent.pinned), result
 
 

@@ -18,7 +18,7 @@ _ADVICE = "look at --plot; then try another --system for overlapping bands, a na
 def no_signal(systems: Sequence[str]) -> Flag:
     return Flag(
         "no_signal",
-        f"No band of {' or '.join(systems)} stands above the noise: check --system, --window and the wavelength axis, "
+        f"No band of {' or '.join(systems)} can be told from the noise and from other structure: check --system, --window and the wavelength axis, "
         "or add up more exposures.",
     )
 
@@ -69,8 +69,7 @@ def of_model(solution: Solution, uncertainty: Uncertainty, detected: Sequence[st
             yield no_signal([system])
             continue
         if position or problem.settings.populations == "boltzmann":
-            if kind := checks.non_boltzmann(solution, uncertainty, system):
-                yield _non_boltzmann(solution, system, kind)
+            yield from _of_populations(solution, uncertainty, system)
         if (share := checks.extrapolated_share(solution, system)) > _MOST_EXTRAPOLATED:
             yield Flag(
                 "extrapolated",
@@ -112,6 +111,17 @@ def one_temperature_suffices(system: str) -> Flag:
 
 def short_chain() -> Flag:
     return Flag("not_converged", "The MCMC chain mixes too slowly to give intervals: try --intervals profile.")
+
+
+def _of_populations(solution: Solution, uncertainty: Uncertainty, system: str) -> Iterator[Flag]:
+    if kind := checks.non_boltzmann(solution, uncertainty, system):
+        yield _non_boltzmann(solution, system, kind)
+    if checks.self_absorbed(solution, uncertainty, system):
+        yield Flag(
+            "self_absorption",
+            f"The strongest lines of {system} are too weak, as in a plasma that absorbs its own light, which makes the "
+            "temperatures too high: try --self-absorption. A detector near saturation does the same.",
+        )
 
 
 def _non_boltzmann(solution: Solution, system: str, kind: str) -> Flag:

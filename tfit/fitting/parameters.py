@@ -108,7 +108,7 @@ class Parameters(Mapping[str, Parameter]):
             tied = {name: float(self._ties[name].value) for name in self.tied}
         except (ArithmeticError, ValueError, TypeError, NameError) as error:
             raise InputError(
-                f"A tie of {', '.join(self.tied)} cannot be computed: {str(error).splitlines()[0]}"
+                f"The tie of {' or '.join(self.tied)} cannot be computed ({type(error).__name__})."
             ) from None
         return values | tied
 

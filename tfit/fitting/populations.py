@@ -102,7 +102,8 @@ def populations(solution: Solution, uncertainty: Uncertainty, system: str) -> tu
 def hot_fraction(solution: Solution, uncertainty: Uncertainty) -> Estimate:
     """The share of the upper state's molecules that have the second rotational temperature."""
     cold, hot = solution.problem.components[:2]
-    levels = cold.emitters[_one_line_a_level(cold.emitters)]
+    own = cold.emitters[np.char.find(cold.emitters.field("branch"), "*") < 0]  # not the levels of a perturbing state
+    levels = own[_one_line_a_level(own)]
 
     def fraction(values: Mapping[str, float]) -> float:
         weights = levels.field("g_upper") * np.exp(-levels.vib_K / values[cold.Tv])

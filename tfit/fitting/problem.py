@@ -64,6 +64,8 @@ def assemble(
         standard += [kinds.width(name, pixels.span_nm) for name in ("slit_gauss_nm", "slit_lorentz_nm")]
     standard += [Parameter(f"baseline_{degree}", "baseline", direct=True) for degree in range(settings.baseline + 1)]
     parameters = kinds.constrained(standard, kinds.optional(pixels.span_nm), _aliases(components), settings)
+    if (unknowns := len(parameters.searched + parameters.direct)) + 4 > (points := np.count_nonzero(pixels.usable)):
+        raise InputError(f"{points} points are too few for {unknowns} parameters: widen the window or fix some.")
     shift = parameters["shift_nm"]
     reach_nm = max(abs(shift.lo), abs(shift.hi), abs(shift.value))
     response = settings.response(pixels.wavelength_nm) if settings.response else None

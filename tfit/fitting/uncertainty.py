@@ -32,8 +32,8 @@ class Uncertainty:
     names: tuple[str, ...]
     covariance: Floats
     plain: Floats  # what least squares reports if the weighted noise is white
-    calibration: Floats  # the part of `covariance` that the lamp contributes
     scatter: Scatter
+    influence: Floats  # how each parameter answers to each used pixel's weighted residual
     basis: Floats  # orthonormal rows that span what the fit can absorb, on the used pixels
 
     def sigma(self, name: str) -> float:
@@ -70,7 +70,7 @@ def estimate(solution: Solution) -> Uncertainty:
     moves = _calibration_changes(solution)[:, used] @ influence.T
     plain = influence @ influence.T * point.cost / max(jacobian.shape[1] - len(basis), 1)
     names = parameters.searched + parameters.direct + parameters.tied
-    return Uncertainty(names, scatter.covariance(influence) + moves.T @ moves, plain, moves.T @ moves, scatter, basis)
+    return Uncertainty(names, scatter.covariance(influence) + moves.T @ moves, plain, scatter, influence, basis)
 
 
 def scatter_of(residual: Floats, signal: Floats, basis: Floats) -> Scatter:

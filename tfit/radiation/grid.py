@@ -80,7 +80,7 @@ def cells_per_fwhm(shape: Shape, fwhm_nm: float) -> int:
     finest, span = 128, 32
     spectrum = np.abs(_transform(shape, fwhm_nm / finest, finest * span))
     beyond = np.cumsum(spectrum[::-1])[::-1] / spectrum.sum()
-    return next((n for n in (CELLS_PER_FWHM, 8, 12, 16, 24, 32) if beyond[n * span // 2] < 1e-3), 48)
+    return next((n for n in (CELLS_PER_FWHM, 8, 12, 16, 24, 32) if beyond[n * span // 2] < 5e-4), 48)
 
 
 @lru_cache(maxsize=64)
