@@ -8,12 +8,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from tfit.errors import InputError
     from tfit.examples import example
+    from tfit.fitting.compare import compare
     from tfit.fitting.fit import fit
     from tfit.fitting.result import Result
     from tfit.instrument.calibrate import calibrate
     from tfit.instrument.instrument import Instrument
     from tfit.io.read import read, read_series
     from tfit.molecule.catalogue import lines
+    from tfit.report.explore import explore
     from tfit.series.run import fit_series
     from tfit.simulation import model, simulate
     from tfit.spectrum import Spectrum
@@ -25,7 +27,9 @@ _MODULES = {
     "Result": "fitting.result",
     "Spectrum": "spectrum",
     "calibrate": "instrument.calibrate",
+    "compare": "fitting.compare",
     "example": "examples",
+    "explore": "report.explore",
     "fit": "fitting.fit",
     "fit_series": "series.run",
     "lines": "molecule.catalogue",
@@ -40,7 +44,9 @@ __all__ = [
     "Result",
     "Spectrum",
     "calibrate",
+    "compare",
     "example",
+    "explore",
     "fit",
     "fit_series",
     "lines",

@@ -52,9 +52,9 @@ def fit_chart(result: Result) -> Html:
 
 
 def series_chart(table: pd.DataFrame) -> Html:
-    shown = table.iloc[:: 1 + (len(table) - 1) // MOST_POINTS] if len(table) else table
-    label, x = trend.abscissa(table)
-    x, status = x[:: 1 + (len(table) - 1) // MOST_POINTS or 1], shown["status"].to_numpy(str)
+    every = slice(None, None, len(table) // MOST_POINTS + 1)
+    shown, (label, x) = table.iloc[every], trend.abscissa(table)
+    x, status = x[every], shown["status"].to_numpy(str)
     columns, panels = trend.temperature_columns(table), []
     for group in filter(None, trend.panel_columns(table)):
         traces = [

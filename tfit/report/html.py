@@ -31,7 +31,9 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 5000
 _ERRORS = "Each ± is one standard deviation. That of the fit allows for unequal and correlated noise and for the lamp."
-_NO_BUDGET = "No systematic errors were worked out. They are often the larger part: ask for them with budget=True."
+_NO_BUDGET = (
+    "No systematic errors were worked out. They are often the larger part: ask for them with --budget or budget=True."
+)
 
 
 def write_report(outcome: Result | pd.DataFrame, path: str | os.PathLike[str]) -> None:

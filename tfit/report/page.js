@@ -94,7 +94,7 @@ class Chart {
 
   readOut(x) {
     const i = this.nearest(x), values = new Map();
-    for (const trace of this.panels.flatMap((panel) => this.visible(panel))) {
+    for (const trace of this.panels.flatMap((panel) => this.visible(panel)).sort((a, b) => ("band" in a) - ("band" in b))) {
       if (trace.y[i] === null || values.has(trace.name) || (trace.style === "fill" && !trace.y[i])) continue;
       const error = trace.sigma?.[i] ? ` ± ${short(trace.sigma[i], 2)}` : trace.name === "residual" ? " %" : "";
       values.set(trace.name, `${trace.name}: ${short(trace.y[i], 4)}${error}`);
@@ -172,8 +172,8 @@ class Chart {
       for (const i of rows.reverse()) pen.lineTo(...at(i, base[i]));
       pen.fill();
     } else if (trace.style === "crosses") {
-      for (const [x, true_y] of rows.map((i) => at(i, trace.y[i]))) {
-        const y = Math.min(Math.max(true_y, top + 4), bottom - 4);
+      for (const [x, wanted] of rows.map((i) => at(i, trace.y[i]))) {
+        const y = Math.min(Math.max(wanted, top + 4), bottom - 4);
         for (const side of [3, -3]) this.stroke(trace.colour, [x - 3, y - side], [x + 3, y + side]);
       }
     } else if (trace.style === "bars" || trace.style === "dots") {

@@ -1,0 +1,111 @@
+"""One spectrum, fitted with several sets of constants."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tfit.errors import InputError, unknown
+from tfit.fitting.fit import fit_with
+from tfit.fitting.result import Result
+from tfit.fitting.settings import Settings, several
+from tfit.io.read import as_spectrum
+from tfit.molecule.catalogue import DatasetLike, find_dataset
+from tfit.molecule.dataset import Dataset
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The outcome of `tfit.compare`.
+
+    Attributes:
+        system: The band system whose datasets were compared.
+        results: Each dataset's Result, by name and in the order given; comparison[name] gives one.
+    """
+
+    system: str
+    results: dict[str, Result]
+
+    def __getitem__(self, dataset: str) -> Result:
+        if dataset not in self.results:
+            raise unknown("dataset", str(dataset), self.results)
+        return self.results[dataset]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a dataset: status, Tr, Tr_sigma, Tv, Tv_sigma, shift_nm, rms and flags."""
+        import pandas as pd
+
+        frame = pd.DataFrame(
+            [self._row(each) for each in self.results.values()], pd.Index(self.results, name="dataset")
+        )
+        return frame.astype(dict.fromkeys(frame.columns.drop(["status", "flags"]), float))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """All the fits over the data on `ax`; without one, a new figure that shows each residual too."""
+        from tfit.report.comparison import plot_comparison
+
+        return plot_comparison(self, ax)
+
+    def __repr__(self) -> str:
+        from tfit.report.text import table
+
+        return "\n".join(table(self._texts()))
+
+    def _repr_html_(self) -> str:
+        from tfit.report.display import notebook_box
+        from tfit.report.markup import table
+
+        return notebook_box(table(self._texts(), header=True))
+
+    def _row(self, result: Result) -> dict[str, Any]:
+        row: dict[str, Any] = {"status": result.status}
+        for role in ("Tr", "Tv"):
+            found = getattr(result.systems.get(self.system), role, None)
+            row |= {role: found and found.value, f"{role}_sigma": found and found.sigma}
+        flags = " ".join(dict.fromkeys(flag.code for flag in result.flags))
+        return row | {"shift_nm": result.shift_nm.value, "rms": result.rms if result.systems else None, "flags": flags}
+
+    def _texts(self) -> list[list[str]]:
+        rows = [["dataset", "Tr", "Tv", "rms", "status", "flags"]]
+        for name, result in self.results.items():
+            found = result.systems.get(self.system)
+            numbers = [str(found.Tr), str(found.Tv), f"{result.rms:.2%}"] if found else ["", "", ""]
+            rows.append([name, *numbers, result.status, self._row(result)["flags"]])
+        return rows
+
+
+def compare(spectrum: Any, datasets: Iterable[DatasetLike], **fit_options: Any) -> Comparison:
+    """Fit a spectrum with each of several sets of constants for one band system.
+
+    Args:
+        spectrum: As for `tfit.fit`.
+        datasets: Bundled names, such as "cn-huber1979", or paths of your own files.
+        fit_options: Those of `tfit.fit`. `system` is needed only to fit other systems alongside.
+    """
+    if "dataset" in fit_options:
+        raise InputError("tfit.compare takes its datasets as one list, and no dataset= besides.")
+    chosen = _by_name(several(datasets))
+    systems = list(dict.fromkeys(each.system for each in chosen.values()))
+    if len(systems) != 1:
+        raise InputError(f"Give the datasets of one band system to compare, not of {' and '.join(systems) or 'none'}.")
+    settings = {name: Settings.of(dataset=each, **fit_options) for name, each in chosen.items()}
+    spectrum = as_spectrum(spectrum)
+    return Comparison(systems[0], {name: fit_with(spectrum, each) for name, each in settings.items()})
+
+
+def _by_name(given: Iterable[DatasetLike]) -> dict[str, Dataset]:
+    """A file whose name is taken goes by its path."""
+    chosen: dict[str, Dataset] = {}
+    for each in given:
+        if not isinstance(each, str | os.PathLike | Dataset):
+            raise InputError(f"A dataset is a bundled name or the path of a file, not {each!r}.")
+        dataset = find_dataset(None, each)
+        is_taken = chosen.get(dataset.name, dataset) != dataset
+        chosen[str(each) if is_taken else dataset.name] = dataset
+    return chosen

@@ -1,0 +1,66 @@
+"""The figure of a comparison of datasets."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tfit.fitting.records import Curves
+from tfit.report import figures, plots
+from tfit.report.figures import COLOURS
+from tfit.report.labels import legend_above
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from tfit.fitting.compare import Comparison
+
+
+def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    results = comparison.results
+    fits = {name: each._curves for name, each in results.items() if each.systems and each._curves}
+    if not fits:
+        return plots.plot_result(next(iter(results.values())), ax)
+    colours = {name: COLOURS[index % len(COLOURS)] for index, name in enumerate(results)}
+    ax, *below = [ax] if ax else plots.fit_panels(figures.shown_figure(), len(fits))
+    best = min(fits, key=lambda name: results[name].rms or 0)
+    x, (bottom, outline) = fits[best].wavelength_nm, plots.extent(fits[best])
+    plots.draw_pixels(ax, fits[best])
+    for name in results:
+        drawn = figures.broken(fits[name].wavelength_nm, fits[name].model) if name in fits else ([], [])
+        ax.plot(*drawn, color=colours[name], linewidth=0.8 * (name in fits), label=_summary(comparison, name))
+        if name in fits:
+            outline = np.maximum(outline, np.interp(x, fits[name].wavelength_nm, fits[name].model))
+    if below:
+        _draw_residuals(comparison, fits, colours, below)
+    legend_above(ax, x, outline, bottom, handlelength=1.2)
+    plots.label_heads(ax, results[best], x, outline)
+    ax.set_ylabel("Intensity (arb. u.)")
+    [ax, *below][-1].set_xlabel(figures.axis_label(results[best].spectrum, in_nm=True))
+    figures.set_title(ax, figures.short_name(results[best].spectrum))
+    return ax
+
+
+def _draw_residuals(
+    comparison: Comparison, fits: dict[str, Curves], colours: dict[str, str], panels: list[Axes]
+) -> None:
+    """All on one scale, so that the best set shows at a glance."""
+    reach = 0.0
+    for (name, curves), ax in zip(fits.items(), panels, strict=True):
+        plots.draw_residual(ax, curves, colours[name])
+        reach = max(reach, ax.get_ylim()[1])
+        caption = f"{figures.literal(name)}, rms {comparison[name].rms:.2%}"
+        ax.annotate(
+            caption, (0, 1), (6, -5), xycoords="axes fraction", textcoords="offset points", va="top", size="small"
+        )
+        ax.set_ylabel("Res. (%)")
+    panels[0].set_ylim(-reach, 1.3 * reach)
+
+
+def _summary(comparison: Comparison, name: str) -> str:
+    result = comparison[name]
+    found = result.systems.get(comparison.system)
+    parts = [figures.equation(figures.symbol(role), getattr(found, role)) for role in ("Tr", "Tv") if found]
+    status = "" if result.status == "ok" else f" ({result.status})"
+    return f"{figures.literal(name).lstrip('_')}{': ' if parts else ''}{', '.join(parts)}{status}"
