@@ -4,6 +4,7 @@ examples:
   fit-spectrum plasma.csv --system CN --lamp hg.csv --plot fit.png
   fit-spectrum plasma.csv --system CN --system N2 --window 376:390 --json
   fit-spectrum scan.sif --system C2 --window 490:520 --jobs 2 -o scan.csv
+  fit-spectrum "shots/*.txt" --settings torch.toml --share width -o shots.csv --resume
 
 other commands, each with its own --help:
   demo       calibrate and fit three bundled synthetic spectra
@@ -16,33 +17,179 @@ other commands, each with its own --help:
 exit status: 0 with a result, warnings included; 1 where no spectrum gave one; 2 for bad usage or unreadable input.
 """
 
+from __future__ import annotations
+
 import argparse
 import json
+import logging
+import os
+import sys
+from collections import deque
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from tfit.cli import settings_file
 from tfit.cli.options import add_fit_options, add_model_options, fit_keywords
 from tfit.cli.reading import add_reading_options, reading_options
+from tfit.errors import InputError
+
+if TYPE_CHECKING:
+    from tfit.fitting.settings import Settings
+    from tfit.series.sources import Inputs
+    from tfit.series.storage import Output
+    from tfit.spectrum import Spectrum
+
+_READ = ("lamp", "instrument", "slit", "dark", "background", "response", "settings")
+_WRITTEN = ("save", "plot", "report", "save_settings")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="a spectrum")
+    parser.add_argument("files", metavar="FILE", nargs="*", help="spectra: files, folders or patterns")
     add_model_options(parser)
     add_fit_options(parser)
     add_reading_options(parser)
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    group = parser.add_argument_group("series (several files, a folder, a pattern, or a file of several frames)")
+    group.add_argument("--share", metavar="NAME", action="append", help="one value for all: shift_nm, width, Tv, ...")
+    group.add_argument("--jobs", metavar="N", type=int, help="processes on this machine; -1 for one a core")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
+    group.add_argument("--resume", **switch, help="finish the series in -o FILE")
     group = parser.add_argument_group("output")
-    group.add_argument("--json", action="store_true", help="print one JSON object a spectrum")
-    group.add_argument("--save", metavar="FILE", help="the whole result as JSON, to load or rerun in Python")
+    group.add_argument("--json", **switch, help="print one JSON object a spectrum")
+    group.add_argument("-o", "--output", metavar="FILE", help="one row a spectrum: .csv, .parquet, .jsonl or .json")
+    group.add_argument("--plot", metavar="FILE", help="the fit, or a series' trend: .png, .svg or .pdf")
+    group.add_argument("--report", metavar="FILE", help="one self-contained HTML page")
+    group.add_argument("--save", metavar="FILE", help="one spectrum's whole result, to load or rerun in Python")
+    group.add_argument("--overwrite", **switch, help="replace output files that exist")
+    settings_file.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from tfit.fitting.fit import fit_with
+    options = argparse.ArgumentParser()
+    add_arguments(options)
+    if args.settings:
+        settings_file.apply(args, options)
+    if not args.files and not args.save_settings:
+        raise InputError("Name a spectrum to fit: a file, a folder or a pattern (see fit-spectrum --help).")
+
+    from tfit.series.run import checked_output
+    from tfit.series.sources import Inputs
+
+    read = [path for path in (*(getattr(args, name) for name in _READ), *(args.dataset or ())) if path]
+    written = [path for name in _WRITTEN if (path := getattr(args, name))]
+    inputs = Inputs(args.files, reading_options(args), skip=[*read, *written])
+    _check_targets(args, [*inputs.paths, *read])
+    output = checked_output(args.output, bool(args.resume), bool(args.overwrite))
+    spectrum = _only_spectrum(args, inputs) if args.files else None
+    if args.save and args.files and spectrum is None:
+        raise InputError("--save holds one spectrum's result: choose one with --frame, or write the series with -o.")
+    settings = _settings(args, inputs, budget=spectrum is not None if args.budget is None else args.budget)
+    if args.save_settings:
+        settings_file.save(args, options)
+    if not args.files:
+        logging.getLogger("tfit").info(f"Wrote {args.save_settings}.")
+        return 0
+    return _fit_one(args, spectrum, settings, output) if spectrum else _fit_many(args, inputs, settings, output)
+
+
+def _check_targets(args: argparse.Namespace, inputs: list[str]) -> None:
+    from tfit.series.targets import check_target
+
+    if args.plot:
+        from tfit.report.figures import plot_format
+
+        plot_format(args.plot)
+    targets = {name: path for name in ("output", *_WRITTEN) if (path := getattr(args, name))}
+    if len({os.path.normcase(Path(path).expanduser().resolve()) for path in targets.values()}) < len(targets):
+        raise InputError("Two outputs have the same name: give each its own file.")
+    for name, path in targets.items():
+        others = [each for each in inputs if (name, each) != ("save_settings", args.settings)]
+        check_target(path, bool(name == "output" or args.overwrite or args.resume), others)
+        setattr(args, name, os.path.expanduser(path))  # noqa: PTH111 (messages keep the name as it was typed)
+
+
+def _only_spectrum(args: argparse.Namespace, inputs: Inputs) -> Spectrum | None:
+    """None for a series. A folder is one even if it holds a single file, so that a script's output keeps its form."""
+    from tfit.series.sources import Unreadable
+
+    if len(args.files) > 1 or inputs.paths != args.files or inputs.expected() != 1 or args.resume:
+        return None
+    if isinstance(entry := next(inputs.entries()), Unreadable):
+        raise InputError(entry.message)
+    return entry
+
+
+def _settings(args: argparse.Namespace, inputs: Inputs, budget: bool) -> Settings:
     from tfit.fitting.selection import step_nm
     from tfit.fitting.settings import Settings
-    from tfit.io.read import read
+    from tfit.spectrum import Spectrum
 
-    spectrum = read(args.files[0], **reading_options(args))
-    keywords = fit_keywords(args, lambda: step_nm(spectrum, Settings.of(args.system, dataset=args.dataset)))
-    result = fit_with(spectrum, Settings.of(**keywords, budget=args.budget is not False))
-    print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
-    if args.save:
-        result.save(args.save)
+    def first_step_nm() -> float | None:
+        spectrum = next((each for each in inputs.entries() if isinstance(each, Spectrum)), None)
+        return step_nm(spectrum, Settings.of(args.system, dataset=args.dataset)) if spectrum else None
+
+    return Settings.of(**fit_keywords(args, first_step_nm), budget=budget)
+
+
+def _fit_one(args: argparse.Namespace, spectrum: Spectrum, settings: Settings, output: Output | None) -> int:
+    from tfit.fitting.fit import fit_with
+    from tfit.series.pooling import with_shared_free
+    from tfit.series.rows import write_one
+
+    result = fit_with(spectrum, with_shared_free(settings, args.share or ()))
+    try:
+        if output:
+            write_one(result, output)
+        if args.save:
+            result.save(args.save)
+        _draw(args, result)
+    finally:  # files first, since a closed pipe ends the command
+        print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result)
     return int(result.status == "failed")
+
+
+def _fit_many(args: argparse.Namespace, inputs: Inputs, settings: Settings, output: Output | None) -> int:
+    from tfit.series.run import Request, running
+    from tfit.series.table import to_frame
+    from tfit.series.text import Tally, row_lines
+
+    as_text = not (args.json or output)
+    progress = sys.stderr.isatty() and not (sys.stdout.isatty() and (args.json or as_text))
+    jobs = 1 if args.jobs is None else args.jobs
+    share, resume = tuple(args.share or ()), bool(args.resume)
+    request = Request(settings, share, jobs, args.scheduler, output, resume, progress, bool(args.json))
+    tally, source_width, table = Tally(), max(map(len, inputs.paths), default=0), None
+
+    def shown(row: dict[str, Any], json_line: str) -> dict[str, Any]:
+        if as_text:
+            print(row_lines(row, plan.layout, source_width, with_header=not tally.total), flush=True)
+        elif args.json and json_line:
+            print(json_line, flush=True)
+        tally.count(row)
+        return row
+
+    try:
+        with running(inputs, request) as (plan, pairs):
+            rows = (shown(*pair) for pair in pairs)
+            if args.plot or args.report:
+                table = to_frame(rows, plan.layout.columns, plan.attrs)
+            else:
+                deque(rows, maxlen=0)  # no row is kept
+    except KeyboardInterrupt:
+        if output and tally.total:
+            print(f"\nThe rows so far are in {args.output}; the same command with --resume goes on.", file=sys.stderr)
+        raise
+    print(tally, *([f"The rows are in {args.output}."] if output else []), sep="\n", file=sys.stderr)
+    _draw(args, table)
+    return int(not tally.fitted)
+
+
+def _draw(args: argparse.Namespace, outcome: Any) -> None:
+    if args.plot:
+        from tfit.report.plots import save_plot
+
+        save_plot(outcome, args.plot)
+    if args.report:
+        from tfit.report.html import write_report
+
+        write_report(outcome, args.report)

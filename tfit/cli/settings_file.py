@@ -1,0 +1,161 @@
+"""A TOML file in place of a long command line. Its keys are the long options, and the parser says what each takes."""
+
+import argparse
+import glob
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tfit.errors import InputError, unknown
+
+FORMAT = 1
+_NO_KEYS = ("help", "settings", "save_settings")
+_FOR_ONE_RUN = ("resume", "overwrite")
+_PATHS = ("files", "lamp", "slit", "dark", "background", "response", "output", "save", "plot", "report")
+_NAMES_OR_PATHS = ("instrument", "dataset")
+_RANGES = ("window", "mask", "rows")
+_BY_NAME = ("fix", "bound", "tie")
+_RIVALS = (("lamp", "instrument", "slit", "fwhm"), ("jobs", "scheduler"), ("resume", "overwrite"))
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """To be added last, since each switch so far gets a --no- form, with which to overrule a file."""
+    for key, action in _keys(parser).items():
+        if action.const is True:
+            parser.add_argument(
+                f"--no-{key}", dest=action.dest, action="store_false", default=None, help=argparse.SUPPRESS
+            )
+    group = parser.add_argument_group("settings file")
+    group.add_argument("--settings", metavar="FILE", help="TOML with these options as keys; the command line wins")
+    group.add_argument("--save-settings", metavar="FILE", help="write this command's options as such a file")
+
+
+def apply(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Fill in what the command line left open."""
+    path, keys = Path(args.settings).expanduser(), _keys(parser)
+    given = {name for name, value in vars(args).items() if value is not None and value != []}
+    given |= {name for rivals in _RIVALS if any(getattr(args, each) for each in rivals) for name in rivals}
+    for key, value in _load(path).items():
+        try:
+            if (action := keys.get(key.replace("_", "-"))) is None:
+                raise unknown("key", key, keys)
+            parsed = _parsed(key, value, action)
+        except InputError as error:
+            raise InputError(f"In {args.settings}: {str(error).split(' Choose from')[0]}") from None
+        if action.dest not in given:
+            setattr(
+                args, action.dest, _each_path(action.dest, parsed, lambda name: _from(path.parent, name), path.parent)
+            )
+
+
+def save(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    import tomli_w
+
+    path = Path(args.save_settings).expanduser()
+    data: dict[str, Any] = {"format": FORMAT}
+    for key, action in _keys(parser).items():
+        value = getattr(args, action.dest)
+        if value is not None and value != [] and key not in _FOR_ONE_RUN:
+            data[key] = _written(key, _each_path(action.dest, value, lambda name: _to(path.parent, name), Path()))
+    try:
+        path.write_bytes(tomli_w.dumps(data).encode())
+    except UnicodeEncodeError:
+        raise InputError(f"{path} cannot be written: a file's name is not valid Unicode.") from None
+
+
+def _keys(parser: argparse.ArgumentParser) -> dict[str, argparse.Action]:
+    keys: dict[str, argparse.Action] = {}
+    for action in parser._actions:
+        if action.dest not in _NO_KEYS and action.help != argparse.SUPPRESS:
+            keys[next((each[2:] for each in action.option_strings if each[:2] == "--"), action.dest)] = action
+    return keys
+
+
+def _load(path: Path) -> dict[str, Any]:
+    raw = path.read_bytes()
+    try:
+        data = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"The settings file {path} is not UTF-8 text: save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "; a path with backslashes goes in 'single quotes'" if b"\\" in raw else ""
+        raise InputError(f"The settings file {path} is not valid TOML: {error}{hint}.") from None
+    version = data.pop("format", None)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{path} is in settings format {version}, newer than this tfit reads: upgrade tfit.")
+    if version != FORMAT:
+        raise InputError(f"The settings file {path} must begin with the line: format = {FORMAT}")
+    return data
+
+
+def _parsed(key: str, value: Any, action: argparse.Action) -> Any:
+    """The value as the command line would have given it."""
+    if action.nargs == 0:
+        if not isinstance(value, bool):
+            raise InputError(f"{key} must be true or false, not {value!r}.")
+        return value
+    if not (action.nargs == "*" or isinstance(action, argparse._AppendAction)):
+        return _converted(key, _word(key, value), action)
+    if isinstance(value, dict) and key in _BY_NAME:
+        words = [f"{name}={_word(key, each)}" for name, each in value.items()]
+    else:
+        is_one = not isinstance(value, list) or (key in _RANGES and _is_range(value))
+        words = [_word(key, each) for each in ([value] if is_one else value)]
+    return [_converted(key, word, action) for word in words]
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, list) and len(value) == 2 and all(type(end) in (int, float) for end in value)
+
+
+def _word(key: str, value: Any) -> str:
+    if key in (*_RANGES, "bound") and _is_range(value):
+        return f"{value[0]}:{value[1]}"
+    if type(value) not in (str, int, float) or "\0" in str(value):
+        raise InputError(f"{key} cannot be {value!r}: see fit-spectrum --help for what it takes.")
+    return str(value)
+
+
+def _converted(key: str, word: str, action: argparse.Action) -> Any:
+    try:
+        value = action.type(word) if callable(action.type) else word
+    except (ValueError, argparse.ArgumentTypeError):
+        raise InputError(f"{key} takes {action.metavar} ({action.help}), not {word!r}.") from None
+    if action.choices and value not in action.choices:
+        raise unknown(key, word, action.choices)
+    return value
+
+
+def _written(key: str, value: Any) -> Any:
+    if key == "bound":
+        return {name: ":".join("" if end is None else repr(end) for end in ends) for name, ends in value}
+    return dict(value) if key in _BY_NAME else value
+
+
+def _each_path(dest: str, value: Any, move: Callable[[str], str], folder: Path) -> Any:
+    """An instrument or a dataset is a bundled one unless it looks like a file, or is one in `folder`."""
+    if isinstance(value, list):
+        return [_each_path(dest, each, move, folder) for each in value]
+    if dest in _NAMES_OR_PATHS:
+        is_file = value.lower().endswith(".toml") or Path(value).name != value or (folder / value).is_file()
+        return move(value) if is_file else value
+    return move(value) if dest in _PATHS else value
+
+
+def _from(folder: Path, name: str) -> str:
+    """Brackets in the folder's own name are no part of a pattern."""
+    path = Path(name).expanduser()
+    return str(Path(glob.escape(str(folder)) if "*" in name or "?" in name else folder) / path)
+
+
+def _to(folder: Path, name: str) -> str:
+    """With forward slashes, which every system reads."""
+    path = Path(name)
+    if path.is_absolute() or name.startswith("~"):
+        return path.as_posix()
+    try:
+        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.absolute().as_posix()

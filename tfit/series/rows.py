@@ -1,0 +1,66 @@
+"""From an entry of a series to its row. Nothing that is wrong with one spectrum stops the others."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tfit.errors import InputError
+from tfit.fitting.conclude import versions
+from tfit.fitting.fit import fit_with
+from tfit.fitting.records import Flag
+from tfit.fitting.result import Result
+from tfit.fitting.settings import Settings
+from tfit.molecule.catalogue import find_dataset
+from tfit.series.plan import Plan
+from tfit.series.shared import Shared, fit_sharing
+from tfit.series.sources import Entry, Unreadable, opened
+from tfit.series.storage import Output
+from tfit.series.table import Layout, Record, Row, record_of
+from tfit.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class RowMaker:
+    """The workers' task. For an entry or a file it gives rows, each with its JSON line if that is wanted."""
+
+    settings: Settings
+    shared: Shared | None
+    layout: Layout
+    reading: Mapping[str, Any]
+    with_json: bool
+
+    def __call__(self, item: Entry | str) -> list[tuple[Row, str]]:
+        records = map(self._record, opened(item, self.reading))
+        return [(self.layout.row(each), json_line(each) if self.with_json else "") for each in records]
+
+    def _record(self, entry: Entry) -> Record:
+        if isinstance(entry, Unreadable):
+            stand_in = Spectrum([0, 1], [0, 0], source=entry.source, frame=entry.frame)
+            return record_of(self._failed(stand_in, "unreadable", entry.message)) | {"input_sha256": None}
+        try:
+            result = fit_sharing(entry, self.settings, self.shared) if self.shared else fit_with(entry, self.settings)
+        except InputError as error:
+            result = self._failed(entry, "unusable", str(error))
+        except Exception as error:  # a fault of tfit's on one odd spectrum must not cost a night's run
+            message = f"tfit failed on this spectrum ({type(error).__name__}: {error}): please report it."
+            result = self._failed(entry, "error", message)
+        return record_of(result)
+
+    def _failed(self, spectrum: Spectrum, code: str, message: str) -> Result:
+        return Result(spectrum, self.settings, dict(versions()), flags=(Flag(code, message),))
+
+
+def write_one(result: Result, output: Output) -> None:
+    """A lone result as a series of one. There is nothing to resume, so it gets no description."""
+    settings = result._settings
+    if not settings.datasets:
+        settings = replace(settings, datasets=tuple(map(find_dataset, result.systems or result.tried)))
+    plan, record = Plan(settings, tuple(each.system for each in settings.datasets)), record_of(result)
+    output.begin(plan.layout, None)
+    output.add([plan.layout.row(record)], [json_line(record)])
+    output.close(plan.layout, plan.attrs)
+
+
+def json_line(record: Record) -> str:
+    return json.dumps(record, allow_nan=False)

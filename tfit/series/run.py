@@ -1,0 +1,174 @@
+"""Running a series: check, plan, then fit and write row by row."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import PureWindowsPath
+from typing import TYPE_CHECKING, Any
+
+from tfit.errors import InputError, unknown
+from tfit.fitting.settings import Settings, several
+from tfit.series.plan import Plan, check_same, fingerprint
+from tfit.series.pooling import with_shared_free
+from tfit.series.rows import RowMaker
+from tfit.series.sources import Entry, Inputs, Item, Unreadable
+from tfit.series.storage import Output, PathLike
+from tfit.series.survey import check_feasible, content_hash
+from tfit.series.table import Row, one_line, to_frame
+from tfit.series.targets import check_target
+from tfit.series.workers import Workers, one_blas_thread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_READING = ("column", "error_column", "frame", "x_unit", "medium", "rows")
+
+
+def fit_series(
+    spectra: Any,
+    system: str | Iterable[str] | None = None,
+    *,
+    shared: str | Iterable[str] = (),
+    jobs: int = 1,
+    executor: Any = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit many spectra with the same settings. The table has one row a spectrum, in input order.
+
+    Args:
+        spectra: Paths, folders or patterns; what `tfit.read_series` gives; any iterable of spectra, or a mapping from
+            names to them; a DataFrame; or (wavelength_nm, frames) with one frame a row.
+        system: As for `tfit.fit`. Left out, the systems are recognised from a sample of the series.
+        shared: Parameters that have one value in the whole series, such as "shift_nm", "width" or "Tv".
+        jobs: Processes on this machine; -1 for one a core.
+        executor: Instead, a Dask client, a Dask scheduler's address, or any concurrent.futures Executor.
+        output: A .csv, .parquet, .jsonl or .json file, to which rows are written as they come.
+        resume: Go on from the last row of `output`, if it exists. The table has the earlier rows too.
+        overwrite: Replace `output`.
+        progress: Show a progress bar.
+        options: Those of `tfit.fit`, and for files those of `tfit.read`.
+
+    Raises:
+        InputError: For a mistake that would fail every row. An unreadable file or a blank frame gives a failed row.
+    """
+    reading = {name: value for name in _READING if (value := options.pop(name, None)) is not None}
+    if "share" in options:
+        raise unknown("option", "share", ["shared"])
+    settings = Settings.of(system, **options)
+    helpers = [value for value in options.values() if isinstance(value, str | os.PathLike)]
+    target = checked_output(output, resume, overwrite)
+    inputs = Inputs(spectra, reading, skip=helpers)
+    if target:
+        check_target(target.path, True, [*inputs.paths, *helpers])
+    request = Request(settings, tuple(map(str, several(shared))), jobs, executor, target, resume, progress)
+    with running(inputs, request) as (plan, rows):
+        return to_frame((row for row, _ in rows), plan.layout.columns, plan.attrs)
+
+
+@dataclass(frozen=True)
+class Request:
+    settings: Settings
+    share: tuple[str, ...] = ()
+    jobs: int = 1
+    executor: Any = None
+    output: Output | None = None
+    resume: bool = False
+    progress: bool = False
+    with_json: bool = False
+
+
+def checked_output(path: PathLike | None, resume: bool, overwrite: bool) -> Output | None:
+    if resume and (overwrite or path is None):
+        raise InputError(
+            "Give --resume or --overwrite, not both." if overwrite else "--resume needs an output file (-o)."
+        )
+    if path is None:
+        return None
+    output = Output(path)
+    check_target(path, replace=True)
+    if output.exists() and not (resume or overwrite):
+        raise InputError(f"{path} exists: --overwrite replaces it, and --resume finishes a series that was cut short.")
+    return output
+
+
+@contextmanager
+def running(inputs: Inputs, request: Request) -> Iterator[tuple[Plan, Iterator[tuple[Row, str]]]]:
+    """The plan and the rows, each with its JSON line if that was asked for. Taking the rows is what fits them."""
+    settings, output = with_shared_free(request.settings, request.share), request.output
+    identity = fingerprint(settings, request.share, inputs.reading)
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
+        workers = stack.enter_context(Workers(request.jobs, request.executor))
+        items: Iterable[Item] = inputs
+        if output and request.resume and output.exists():
+            stored = output.description()
+            check_same(stored["fingerprint"], identity, output.path)
+            plan = Plan.resumed(stored["plan"], inputs, settings)
+            items = _not_yet_done(inputs, output.rows(plan.layout), output)
+            output.reopen(plan.layout)
+            earlier = output.earlier(plan.layout, request.with_json)
+        else:
+            check_feasible(inputs, settings)
+            plan, earlier = Plan.of(inputs, settings, request.share, workers), iter(())
+            if output:
+                description = {"attrs": plan.attrs, "columns": plan.layout.columns, "plan": plan.to_dict()}
+                output.begin(plan.layout, description | {"fingerprint": identity})
+        if output:
+            stack.enter_context(output.closing(plan.layout, plan.attrs))
+        with_json = request.with_json or bool(output and output.form == "json")
+        task = RowMaker(plan.settings, plan.shared, plan.layout, inputs.reading, with_json)
+        chunks = stack.enter_context(closing(workers.map(task, inputs.for_workers(items, workers.local))))
+        fresh = _written(chunks, output)
+        rows = _counted(earlier, fresh, inputs.expected()) if request.progress else chain(earlier, fresh)
+        yield plan, stack.enter_context(closing(each for each in rows))
+
+
+def _written(chunks: Iterable[Sequence[list[tuple[Row, str]]]], output: Output | None) -> Iterator[tuple[Row, str]]:
+    for chunk in chunks:
+        pairs = list(chain.from_iterable(chunk))
+        if output:
+            output.add([row for row, _ in pairs], [line for _, line in pairs])
+        yield from pairs
+
+
+def _counted(earlier: Iterable[Any], fresh: Iterable[Any], expected: int | None) -> Iterator[Any]:
+    from tqdm.auto import tqdm
+
+    done = 0
+    for each in earlier:
+        done += 1
+        yield each
+    yield from tqdm(fresh, total=expected, initial=done, unit=" spectra", smoothing=0.05)
+
+
+def _not_yet_done(inputs: Inputs, done: Iterator[Row], output: Output) -> Iterator[Item]:
+    """Pass over the spectra that have rows, making sure that they are the ones that those rows came from."""
+    entries: Iterator[Entry] = iter(())
+    items, count = iter(inputs), 0
+    for count, row in enumerate(done, 1):
+        while (entry := next(entries, None)) is None:
+            if (item := next(items, None)) is None:
+                raise InputError(f"Cannot resume {output.path}: it has more rows than the {count - 1:,} spectra given.")
+            entries = iter(inputs.open(item))
+        if not _is_row_of(row, entry):
+            raise InputError(
+                f"Cannot resume {output.path}: its row {count:,} ({row['source'] or 'no file'}, frame {row['frame']}) "
+                "is not from the spectrum now in that place. Give the same inputs, or --overwrite to start again."
+            )
+    logging.getLogger("tfit").info(f"Resuming after {count:,} rows.")
+    return chain(entries, items)
+
+
+def _is_row_of(row: Mapping[str, Any], entry: Entry) -> bool:
+    if row["input_hash"] and not isinstance(entry, Unreadable):
+        return content_hash(entry).startswith(row["input_hash"])
+    return PureWindowsPath(row["source"]).name == PureWindowsPath(one_line(entry.source)).name  # splits at / and \
