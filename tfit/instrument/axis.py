@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tfit.air import vacuum_to_air_nm
 from tfit.arrays import Floats
+from tfit.errors import InputError
 from tfit.spectrum import Spectrum
 
 _MAX_DEGREE = 4
@@ -36,6 +37,13 @@ class Axis:
     coefficients_nm: tuple[float, ...]
     line_span: tuple[float, ...]
     rms_nm: float
+
+    def __post_init__(self) -> None:
+        sized = len(self.grid) == 3 and len(self.line_span) == 2 and self.coefficients_nm
+        if self.unit not in ("pixel", "nm") or not sized or not self.grid[0] < self.grid[-1]:
+            raise InputError(
+                'An axis needs the unit "pixel" or "nm", a rising grid of 3, a line_span of 2 and coefficients.'
+            )
 
     def __call__(self, x: ArrayLike) -> Floats:
         x = np.asarray(x, dtype=float)

@@ -65,7 +65,7 @@ def calibrate(
     measured = [measure(sighting, zones) for sighting in sightings]
     axes = _axes(exposures, measured)
     sized = [line for line in measured if line.fwhm_nm]
-    if not sized or (shape == "auto" and zones[0].anchor.misfit > _HOPELESS_MISFIT):
+    if shape == "auto" and zones[0].anchor.misfit > _HOPELESS_MISFIT:
         raise InputError(f"The peaks of {spectra[0].source or 'the spectrum'} are too ragged to be a lamp's lines.")
     if response is not None and not isinstance(response, Response):
         response = Response.from_curve(response)

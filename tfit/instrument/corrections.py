@@ -44,11 +44,13 @@ def _flat_top(counts: Floats) -> Bools:
 
 def _too_many_ties(counts: Floats, top: float, ties: int) -> bool:
     """Whether chance fails to explain the ties at the maximum, given how densely the values below it lie."""
+    if ties < 3 or np.count_nonzero(counts < top) < 8:
+        return False
     below = np.sort(counts[counts < top])
     steps = np.diff(below, append=top)
-    if ties < 3 or below.size < 8:
-        return False
     quantum = steps[steps > 0].min()
+    if top - below[0] < 30 * quantum:  # a few counts at most
+        return False
     ties_expected = 8 * quantum / (top - below[-8])
     if ties_expected >= 8:  # the next level is crowded: compare with its whole population
         ties_expected = np.count_nonzero(below == below[-1])

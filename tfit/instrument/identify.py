@@ -20,8 +20,9 @@ _WIDEST_NM = 6.0  # blurred further, a list would match almost anything
 _DETECTOR_NM = (100.0, 1400.0)
 # Log odds that a reading needs over chance and over any rival, on an axis in nm (False) and on a free one (True).
 # One line in nm can never prove itself, so there the user's word that this is such a lamp counts for something.
-_OVER_CHANCE = {False: -4.0, True: 7.0}
+_OVER_CHANCE = {False: -4.0, True: 0.0}
 _OVER_RIVAL = {False: 3.0, True: 5.0}
+_CERTAIN = 10.0
 _FEWEST_LINES = {False: 1, True: 4}
 
 
@@ -55,7 +56,7 @@ def _with_argon(pattern: Pattern, readings: list[Reading], peaks: Peaks) -> tupl
     explained = _light_explained(pattern.peaks, readings[0].line) if readings else 0.0
     both = _pattern(pattern.peaks, peaks, pattern.grid, line_list("HgAr"), pattern.free)
     renumbered = np.append(np.searchsorted(both.lines.air_nm, pattern.lines.air_nm), FOREIGN)
-    settled = explained > 0.9 and readings[0].score > 2 * _OVER_CHANCE[True]
+    settled = explained > 0.9 and readings[0].score > _CERTAIN
     found = _search(both, [renumbered[reading.line] for reading in readings[:5]] if settled else _seeds(both))
     if found and (found[0].line != FOREIGN).sum() >= 3 and (not readings or found[0].score > readings[0].score + 3):
         return both, found
@@ -111,7 +112,7 @@ def _agreed(pattern: Pattern, readings: list[Reading]) -> Ints:
     best, lines, free = readings[0], pattern.lines, pattern.free
     paired = best.line != FOREIGN
     convincing = best.score > _OVER_CHANCE[free] and paired.sum() >= _FEWEST_LINES[free]
-    if not convincing or _light_explained(pattern.peaks, best.line) < (0.25 if best.score > 0 else 0.6):
+    if not convincing or _light_explained(pattern.peaks, best.line) < _least_light(pattern, best):
         raise InputError(f"its lines do not match those of {lines.name}")
     line = best.line.copy()
     for rival in readings[1:]:
@@ -127,6 +128,14 @@ def _agreed(pattern: Pattern, readings: list[Reading]) -> Ints:
                 f"could be at {best.wavelength_nm[peak]:.2f} or {rival.wavelength_nm[peak]:.2f} nm)"
             )
     return line
+
+
+def _least_light(pattern: Pattern, reading: Reading) -> float:
+    """The share of the peaks' light that a reading must explain: the less sure it is otherwise, the more."""
+    on_the_spot = not pattern.free and abs(reading.wavelength_nm[0] - pattern.peaks.position[0]) < reading.width_nm[0]
+    if on_the_spot or reading.score > _OVER_CHANCE[pattern.free] + 5:
+        return 0.2
+    return 0.9 if pattern.free else 0.6
 
 
 def _light_explained(peaks: Peaks, line: Ints) -> float:

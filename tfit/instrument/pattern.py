@@ -144,7 +144,8 @@ class Pattern:
         air_nm = self.lines.air_nm
         low, high = np.sort([axis @ (1, -1, 1, -1, 1), axis.sum()])
         hidden = (np.abs(air_nm[:, None] - seen_nm) < 1.3 * width_nm).any(axis=1)
-        chance_seen = 0.88 / (1 + np.exp(np.minimum((self.log_floor + 0.7 - log_expected) / 0.6, 50)))
+        chance_seen = np.where(self.lines.strength > 0.02, 0.88, 0.6)  # the weaker a line, the less sure its strength
+        chance_seen /= 1 + np.exp(np.minimum((self.log_floor + 0.7 - log_expected) / 0.6, 50))
         cost = np.log1p(-chance_seen) * ((air_nm > low) & (air_nm < high) & ~hidden)
         blue, red = air_nm < seen_nm.min(), air_nm > seen_nm.max()
         return float(cost[~blue & ~red].sum() + max(cost[blue].sum(), -3) + max(cost[red].sum(), -3))

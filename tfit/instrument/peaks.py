@@ -38,12 +38,18 @@ class Peaks:
 
 def noise_level(counts: Floats) -> float:
     """The standard deviation away from the lines, also where neighbouring pixels were averaged."""
-    near, far = (
-        1.4826 / np.sqrt(6) * np.median(np.abs(counts[2 * lag :] - 2 * counts[lag:-lag] + counts[: -2 * lag]))
-        for lag in (1, 3)
-    )
+    near, far = _scatter(counts, 1), _scatter(counts, 3)
     whole_numbers = np.array_equal(counts, np.round(counts))
-    return float(max(near, min(far, 2.5 * near), 0.5 * whole_numbers, 1e-5 * np.ptp(counts)))
+    return float(max(near if far < 1.3 * near else min(far, 2.5 * near), 0.5 * whole_numbers, 1e-5 * np.ptp(counts)))
+
+
+def _scatter(counts: Floats, lag: int) -> float:
+    """From second differences in the darker part. Choosing it by sums does not bias them: the two are uncorrelated."""
+    before, here, after = counts[: -2 * lag], counts[lag:-lag], counts[2 * lag :]
+    level = before + here + after
+    bend = np.abs(before - 2 * here + after)[level <= np.quantile(level, 0.6)]
+    typical = bend[bend <= 6 * np.median(bend)]
+    return float(np.sqrt(np.mean(typical**2) / 6))
 
 
 def spikes(counts: Floats, saturated: Bools) -> Bools:

@@ -104,9 +104,10 @@ def _borrowing(line: Sighting, zone: Zone) -> LineFit:
 def measure(line: Sighting, zones: list[Zone]) -> Measured:
     if not line.whole:
         return _roughly(line)
-    fit = _borrowing(line, _nearest(zones, line))
+    zone = next((zone for zone in zones if line in zone.members), None) or _nearest(zones, line)
+    fit = _borrowing(line, zone)
     values, sigma = fit.values[0], np.sqrt(np.diag(fit.covariance()) * apparatus.correlation_factor(fit))
-    if abs(values[CENTRE]) > 0.8 or sigma[LOG_WIDTH] > 0.3:  # the fit has lost the line
+    if line not in zone.members and (abs(values[CENTRE]) > 0.8 or sigma[LOG_WIDTH] > 0.3):  # the fit has lost the line
         return _roughly(line)
     fwhm_nm = line.width_nm * float(np.exp(values[LOG_WIDTH])) * fit.shape.width
     heights = fit.patches[0].heights
