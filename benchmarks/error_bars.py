@@ -31,10 +31,8 @@ def main(trials=400):
                 calibrated, plain, flagged = study(case, noise, trials, known_width)
                 shares = [(calibrated < 1).mean(0), (calibrated < 1.96).mean(0), (plain < 1.96).mean(0)]
                 cells = " | ".join(f"{100 * Tr:.0f} / {100 * Tv:.0f} %" for Tr, Tv in shares)
-                print(
-                    f"| {case.system} | {noise} | {'known' if known_width else 'fitted'} | {cells} | {100 * flagged:.1f} % |",
-                    flush=True,
-                )
+                width = "given" if known_width else "fitted"
+                print(f"| {case.system} | {noise} | {width} | {cells} | {100 * flagged:.1f} % |", flush=True)
 
 
 if __name__ == "__main__":

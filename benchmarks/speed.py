@@ -1,8 +1,8 @@
 """tfit and Moose side by side on the paper's three cases: python benchmarks/speed.py
 
-Both fit Tv, Tr, shift, scale and a straight baseline to the same synthetic spectra, with the Gaussian width given or with
-two Voigt widths free. Moose starts 10 % from the truth, on the coarsest mesh that keeps its spectrum within 0.1 % of
-the peak of a much finer one's. tfit gets no start values and works out its calibrated sigma and its flags.
+Both fit Tv, Tr, shift, scale and a straight baseline to the same synthetic spectra, with the Gaussian width given or
+with two Voigt widths free. Moose starts 10 % from the truth, on the coarsest mesh that keeps its spectrum within
+0.1 % of the peak of a much finer one's. tfit gets no start values, and works out its calibrated sigma and its flags.
 """
 
 import os
@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 from statistics import median
 
 import Moose
@@ -74,7 +73,7 @@ def whole_processes():
     command, file = [sys.executable, "-m", "tfit"], str(tfit.example("c2_synthetic.csv"))
     fit = [*command, file, "--system", "C2"]
     with tempfile.TemporaryDirectory() as scratch:
-        options = {"check": True, "capture_output": True, "env": os.environ | {"TFIT_CACHE_DIR": str(Path(scratch))}}
+        options = {"check": True, "capture_output": True, "env": os.environ | {"TFIT_CACHE_DIR": scratch}}
         print(
             f"\n| Process | Seconds |\n|---|---|\n| the very first fit | {seconds(subprocess.run, fit, **options):.1f} |"
         )

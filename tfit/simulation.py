@@ -47,7 +47,7 @@ def simulate(
     Args:
         Tr, Tv: In K; Tv is Tr if left out.
         window, points: An even axis in nm; by default the system's usual window. `wavelength_nm` gives any other.
-        fwhm_nm, instrument: A Gaussian apparatus function, or a calibrated one. With neither, lines have their own width.
+        fwhm_nm, instrument: A Gaussian apparatus function, or a calibrated one. With neither, bare lines.
         shift_nm: The axis minus the true one.
         gauss_nm, lorentz_nm: FWHM of the lines, besides their Doppler width at Tr.
         optical_depth: The largest in the window, for a uniform slab.

@@ -12,6 +12,7 @@ from tfit.fitting.problem import Problem
 from tfit.fitting.records import Variation
 from tfit.fitting.settings import Settings
 from tfit.fitting.solve import Solution
+from tfit.fitting.uncertainty import Uncertainty, estimate
 from tfit.instrument.response import Response
 from tfit.molecule.catalogue import find_dataset
 
@@ -19,18 +20,21 @@ WINDOW_CUT = 0.1  # of its width
 RESPONSE_TILT = 0.05  # from one end of the window to the other
 
 
-def variations(solution: Solution, temperatures: Mapping[str, Mapping[str, str]]) -> tuple[Variation, ...]:
+def variations(
+    solution: Solution, uncertainty: Uncertainty, temperatures: Mapping[str, Mapping[str, str]]
+) -> tuple[Variation, ...]:
     """`temperatures` gives, by system and role, the parameters to follow."""
     problem, values = solution.problem, solution.point.values
     width_nm = problem.line_width_nm(values)
     start = {"slit_gauss_nm": 0.85 * width_nm, "slit_lorentz_nm": 0.25 * width_nm, "gauss_nm": 0.1 * width_nm} | values
+    followed = [name for names in temperatures.values() for name in names.values()]
     rows = []
     for source, change, settings in _alternatives(problem):
         try:
             other = solved(problem.pixels.masked(settings.mask), settings, settings.datasets, start)
         except InputError:  # this choice leaves nothing to fit
             continue
-        if other.converged and other.point.signal.any():
+        if other.converged and other.point.signal.any() and not _mere_noise(solution, uncertainty, other, followed):
             moves_K = {
                 system: {role: other.point.values[name] - values[name] for role, name in names.items()}
                 for system, names in temperatures.items()
@@ -43,6 +47,13 @@ def total_K(rows: Sequence[Variation], system: str, role: str) -> float:
     """The largest move from each source, the sources added in quadrature."""
     sources = {row.source for row in rows}
     return math.hypot(*(max(abs(row.moves_K[system][role]) for row in rows if row.source == each) for each in sources))
+
+
+def _mere_noise(solution: Solution, uncertainty: Uncertainty, other: Solution, names: Sequence[str]) -> bool:
+    """Whether a variation lost its hold on a temperature, as by cutting off the head, and shows only that."""
+    sigma = estimate(other).sigma
+    lost = any(sigma(name) > 2.5 * uncertainty.sigma(name) for name in names)
+    return lost and all(abs(other.point.values[name] - solution.point.values[name]) < 2 * sigma(name) for name in names)
 
 
 def _alternatives(problem: Problem) -> Iterator[tuple[str, str, Settings]]:

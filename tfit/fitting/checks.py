@@ -1,4 +1,4 @@
-"""Statistical tests of a finished fit: is there a signal, does the model describe it, is each temperature determined?"""
+"""Statistical tests of a fit: is there a signal, does the model describe it, what does it determine?"""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,7 @@ from tfit.arrays import Floats
 from tfit.errors import InputError
 from tfit.fitting.noise import correlation_sigmas
 from tfit.fitting.objective import whitener
-from tfit.fitting.solve import Solution, misfit
+from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty, scatter_of, unit_cost
 from tfit.radiation.emitters import Emitters
 from tfit.radiation.model import Model
@@ -76,7 +76,7 @@ def _vibrational_gap_K(lines: Emitters) -> float:
 
 
 def rival_value(solution: Solution, uncertainty: Uncertainty, name: str) -> float | None:
-    """The parameter's value in another minimum that lies far outside its error bar and yet fits within 3 sigma."""
+    """The value in another minimum that lies far outside the error bar and yet fits within 3 sigma."""
     best, sigma = solution.point, uncertainty.sigma(name)
     for rival in solution.rivals:
         sigmas_worse = math.sqrt(max(rival.cost - best.cost, 0.0) / unit_cost(solution, uncertainty, name))
@@ -92,14 +92,14 @@ def on_bound(solution: Solution, name: str) -> bool:
 
 def poor_misfit(solution: Solution) -> float:
     """The misfit as a share of the signal, where it is large and not just correlated noise; otherwise 0."""
-    share = misfit(solution.objective, solution.point)
+    share = solution.misfit
     if share < POOR_MISFIT or _looks_like_noise(solution.point.weighted[solution.used]):
         return 0.0
     return share
 
 
 def _looks_like_noise(residual: Floats) -> bool:
-    """Whether it passes for Gaussian first-order autoregressive noise; lines out of place are smooth, skewed or peaked."""
+    """Whether it passes for Gaussian AR(1) noise; lines out of place are smooth, skewed or peaked."""
     z, count = residual / residual.std(), residual.size
     first, second = z[1:] @ z[:-1] / count, z[2:] @ z[:-2] / count
     shocks = z[1:] - first * z[:-1]

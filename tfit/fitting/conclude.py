@@ -46,7 +46,7 @@ def conclude(blank: Result, solution: Solution) -> Result:
     estimates = {name: _estimate(solution, uncertainty, name) for name in problem.parameters}
     doubts = _withhold_undetermined(solution, uncertainty, roles, estimates)
     doubts += _add_intervals(solution, uncertainty, roles, estimates)
-    rows = _add_budget(solution, roles, estimates) if problem.settings.budget else ()
+    rows = _add_budget(solution, uncertainty, roles, estimates) if problem.settings.budget else ()
     return replace(
         blank,
         systems={
@@ -123,11 +123,13 @@ def _add_intervals(
     return [] if found else [flags.short_chain()]
 
 
-def _add_budget(solution: Solution, roles: Roles, estimates: dict[str, Estimate]) -> tuple[budget.Variation, ...]:
+def _add_budget(
+    solution: Solution, uncertainty: Uncertainty, roles: Roles, estimates: dict[str, Estimate]
+) -> tuple[budget.Variation, ...]:
     followed = {
         system: {role: name for role, name in names.items() if estimates[name].sigma} for system, names in roles.items()
     }
-    rows = budget.variations(solution, followed) if any(followed.values()) else ()
+    rows = budget.variations(solution, uncertainty, followed) if any(followed.values()) else ()
     for system, names in followed.items():
         estimates |= {
             name: replace(estimates[name], systematic=budget.total_K(rows, system, role))
@@ -148,11 +150,8 @@ def _system(
     found |= {role: estimates[name] for role, name in roles[system].items()}
     if "Tr_hot" in found:
         found["hot_fraction"] = populations.hot_fraction(solution, uncertainty)
-    found |= {
-        "optical_depth": estimates[each.optical_depth]
-        for each in problem.components
-        if each.system == system and each.optical_depth
-    }
+    if depth := next(each.optical_depth for each in problem.components if each.system == system):
+        found["optical_depth"] = estimates[depth]
     return SystemResult(dataset, area=area, populations=populations.populations(solution, uncertainty, system), **found)
 
 

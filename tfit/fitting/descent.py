@@ -12,7 +12,7 @@ from tfit.fitting.objective import Objective, Point
 from tfit.fitting.parameters import Parameter
 
 _MOST_STEPS = 60
-_REGRID = 1.3  # the lines may grow or shrink by this factor before the model needs a new grid
+_GRID_SERVES = (0.7, 2.0)  # lines of this many times the width that it was made for
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ def _near(parameter: Parameter, one: Point, other: Point) -> bool:
 
 def _regridded(objective: Objective, point: Point) -> tuple[Objective, Point]:
     problem = objective.problem
-    if 1 / _REGRID < problem.line_width_nm(point.values) / objective.model.fwhm_nm < _REGRID:
+    if _GRID_SERVES[0] < problem.line_width_nm(point.values) / objective.model.fwhm_nm < _GRID_SERVES[1]:
         return objective, point
     objective = Objective(problem, problem.model(point.values), objective.weights)
     return objective, objective(point.values)
@@ -139,8 +139,10 @@ def _reach(objective: Objective, point: Point, parameter: Parameter) -> float:
     match parameter.kind:
         case "temperature":
             return 0.8 * value
-        case "shift" | "width":
+        case "shift":
             return 0.5 * fwhm_nm
+        case "width":
+            return 0.3 * objective.problem.line_width_nm(point.values)
         case "stretch":
             return fwhm_nm / objective.problem.pixels.span_nm
         case "skew" | "depth":

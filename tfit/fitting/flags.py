@@ -18,8 +18,8 @@ _ADVICE = "look at --plot; then try another --system for overlapping bands, a na
 def no_signal(systems: Sequence[str]) -> Flag:
     return Flag(
         "no_signal",
-        f"No band of {' or '.join(systems)} can be told from the noise and from other structure: check --system, --window and the wavelength axis, "
-        "or add up more exposures.",
+        f"No band of {' or '.join(systems)} can be told from the noise and from other structure: "
+        "check --system, --window and the wavelength axis, or add up more exposures.",
     )
 
 
@@ -136,5 +136,6 @@ def _non_boltzmann(solution: Solution, system: str, kind: str) -> Flag:
     )
     return Flag(
         "non_boltzmann",
-        f"No single temperature describes the {kind} populations of {system}: try {remedy}. The same look comes from {mimics}.",
+        f"No single temperature describes the {kind} populations of {system}: try {remedy}. "
+        f"The same look comes from {mimics}.",
     )

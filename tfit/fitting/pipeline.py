@@ -13,12 +13,17 @@ from tfit.molecule.dataset import Dataset
 
 
 def solved(
-    pixels: Pixels, settings: Settings, datasets: Sequence[Dataset], start: Mapping[str, float] | None = None
+    pixels: Pixels,
+    settings: Settings,
+    datasets: Sequence[Dataset],
+    start: Mapping[str, float] | None = None,
+    *,
+    hint: bool = False,
 ) -> Solution:
     """Other populations start from the Boltzmann fit, which finds the shift and the widths."""
     if settings.populations == "boltzmann":
-        return solve(pose(pixels, settings, datasets), start)
-    boltzmann = solve(pose(pixels, _without_later_parameters(settings), datasets), start)
+        return solve(pose(pixels, settings, datasets), start, hint=hint)
+    boltzmann = solve(pose(pixels, _without_later_parameters(settings), datasets), start, hint=hint)
     if not boltzmann.point.signal.any():
         return boltzmann
     solution = solve(*freed(boltzmann, settings))

@@ -63,7 +63,7 @@ class Population:
 
 @dataclass(frozen=True)
 class SystemResult:
-    """What was found for one band system. `area` is its intensity integrated over the window, in the file's unit × nm."""
+    """What was found for one band system. `area` is its integral over the window, in the file's unit × nm."""
 
     dataset: str
     Tr: Estimate

@@ -59,7 +59,7 @@ def default_datasets() -> list[Dataset]:
 def corrected(spectrum: Spectrum, settings: Settings) -> Spectrum:
     """The spectrum on an axis in nm, less its dark and background, with its saturated pixels marked."""
     instrument = settings.instrument
-    limit = settings.saturation if settings.saturation is not None else instrument and instrument.saturation_counts
+    limit = instrument.saturation_counts if instrument and settings.saturation is None else settings.saturation
     marks = clipped(spectrum, limit)
     if marks.any():
         spectrum = replace(spectrum, saturation=marks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,15 +36,21 @@ class Solution:
     def problem(self) -> Problem:
         return self.objective.problem
 
-    @property
+    @cached_property
     def used(self) -> Bools:
         return self.objective.weights > 0
 
+    @cached_property
+    def misfit(self) -> float:
+        return _misfit(self.point, self.used)
 
-def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solution:
-    """The best fit; with no start values, they are searched for."""
+
+def solve(problem: Problem, start: Mapping[str, float] | None = None, *, hint: bool = False) -> Solution:
+    """The best fit. Start values are searched for if none are given, or if those given as a mere `hint` fit badly."""
     pixels = problem.pixels
     rough, outliers = _attempt(problem, start, pixels.usable) if start else _best_attempt(problem)
+    if start and hint and (_doubtful(rough, outliers) or rough.point.signal.std() < 3 * rough.point.residual.std()):
+        rough, outliers = _best_attempt(problem)
     weights = noise.weights_for(rough.point, pixels.usable & ~outliers, pixels.sigma)
     weighted = descend(*rough.objective.reweighted(weights, rough.point), _ROUGHLY)
     best, *rivals = sorted([weighted, *_other_minima(weighted)], key=lambda each: (not each.converged, each.point.cost))
@@ -58,9 +65,8 @@ def refit(problem: Problem, start: Mapping[str, float], weights: Floats) -> Desc
     return descend(*_begin(problem, start, weights), 0.01)
 
 
-def misfit(objective: Objective, point: Point) -> float:
+def _misfit(point: Point, used: Bools) -> float:
     """The residual's rms beyond white noise, over that of the signal about the baseline."""
-    used = objective.weights > 0
     excess = np.sum(point.residual[used] ** 2) - np.sum(noise.roughness(point.residual, used) ** 2)
     return float(np.sqrt(max(excess, 0.0) / (np.var(point.signal[used]) * np.count_nonzero(used) + 1e-300)))
 
@@ -75,14 +81,14 @@ def _begin(problem: Problem, start: Mapping[str, float], weights: Floats) -> tup
 
 
 def _other_minima(found: Descent) -> Iterator[Descent]:
-    """A quite different pair of temperatures may fit as well where they are held loosely, or better where misfit remains."""
+    """Quite different temperatures may fit as well where they are held loosely, or better where misfit remains."""
     objective, point = found.objective, found.point
     problem, residual = objective.problem, point.weighted[objective.weights > 0]
     if problem.settings.populations != "boltzmann" or not point.signal.any() or not point.jacobian.size:
         return
     spreads = residual.std() * np.linalg.norm(pseudoinverse(point.jacobian)[0], axis=1)
     sigmas = dict(zip(problem.parameters.searched, spreads, strict=True))
-    structured = noise.correlation_sigmas(residual) > 4 and misfit(objective, point) > _TRACE_OF_MISFIT
+    structured = noise.correlation_sigmas(residual) > 4 and _misfit(point, objective.weights > 0) > _TRACE_OF_MISFIT
     for each in problem.components:
         loose = any(sigmas.get(name, 0) > _LOOSE * point.values[name] for name in (each.Tv, each.Tr))
         for Tv, Tr in _CORNERS_K if loose or structured else ():
@@ -104,12 +110,12 @@ def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
     usable, intensity = problem.pixels.usable, problem.pixels.intensity
     best, *others = candidates(problem, intensity, 4)
     first, outliers = _attempt(problem, best.values, usable)
-    doubtful = outliers.any() or not first.converged or misfit(first.objective, first.point) > _SMALL_MISFIT
+    doubtful = _doubtful(first, outliers)
     starts = [
         (each, usable) for each in others if each.explained > (0.3 if doubtful else _RIVAL_SHARE) * best.explained
     ]
     if doubtful and not problem.settings.keep_outliers:
-        # An atomic line or a spike can outshine the band and capture the search; search again without the tallest pixels.
+        # An atomic line or a spike can outshine the band and capture the search; try without the tallest pixels.
         for ceiling in np.quantile(intensity[usable], _CLIP_QUANTILES):
             lowered = candidates(problem, np.minimum(intensity, ceiling), 2)
             starts += [
@@ -123,6 +129,14 @@ def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
     residuals = np.array([descent.point.residual[usable] for descent, _ in attempts])
     scatter = 3 * np.quantile(np.abs(residuals), 0.68, axis=1).min() + 1e-150
     return attempts[int(np.log1p((residuals / scatter) ** 2).sum(axis=1).argmin())]
+
+
+def _doubtful(descent: Descent, outliers: Bools) -> bool:
+    return (
+        bool(outliers.any())
+        or not descent.converged
+        or _misfit(descent.point, descent.objective.weights > 0) > _SMALL_MISFIT
+    )
 
 
 def _attempt(problem: Problem, start: Mapping[str, float], trusted: Bools) -> tuple[Descent, Bools]:

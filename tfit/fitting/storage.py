@@ -148,18 +148,17 @@ def _result(data: dict[str, Any]) -> Result:
     )
 
 
-def _loaded_estimate(data: dict[str, Any]) -> Estimate:
+def _loaded_estimate(data: Any) -> Estimate:
     return Estimate(**data | {"interval": data.get("interval") and tuple(data["interval"])})
 
 
-def _loaded_system(data: dict[str, Any]) -> SystemResult:
+def _loaded_system(data: Any) -> SystemResult:
     estimates = {name: _loaded_estimate(each) for name, each in data.items() if isinstance(each, dict)}
-    return SystemResult(
-        **data | estimates | {"populations": tuple(Population(**each) for each in data.get("populations", ()))}
-    )
+    populations = tuple(Population(**each) for each in data.get("populations", ()))
+    return SystemResult(**data | estimates | {"populations": populations})
 
 
-def _spectrum(data: dict[str, Any]) -> Spectrum:
+def _spectrum(data: Any) -> Spectrum:
     numbers = {name: np.array(data[name], float) for name in ("intensity", "sigma") if data[name] is not None}
     return Spectrum(**data | numbers)
 

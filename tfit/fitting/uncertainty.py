@@ -32,6 +32,7 @@ class Uncertainty:
     names: tuple[str, ...]
     covariance: Floats
     plain: Floats  # what least squares reports if the weighted noise is white
+    calibration: Floats  # the part of `covariance` that the lamp contributes
     scatter: Scatter
     influence: Floats  # how each parameter answers to each used pixel's weighted residual
     basis: Floats  # orthonormal rows that span what the fit can absorb, on the used pixels
@@ -49,7 +50,7 @@ class Uncertainty:
 
 def unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
     """The rise in cost that stands for one in chi-square along a parameter, given the noise's correlation."""
-    freedom = max(np.count_nonzero(solution.used) - len(uncertainty.basis), 1)
+    freedom = max(solution.used.sum().item() - len(uncertainty.basis), 1)
     return solution.point.cost / freedom * (uncertainty.sigma(name) / uncertainty.sigma_plain(name)) ** 2
 
 
@@ -70,7 +71,9 @@ def estimate(solution: Solution) -> Uncertainty:
     moves = _calibration_changes(solution)[:, used] @ influence.T
     plain = influence @ influence.T * point.cost / max(jacobian.shape[1] - len(basis), 1)
     names = parameters.searched + parameters.direct + parameters.tied
-    return Uncertainty(names, scatter.covariance(influence) + moves.T @ moves, plain, scatter, influence, basis)
+    return Uncertainty(
+        names, scatter.covariance(influence) + moves.T @ moves, plain, moves.T @ moves, scatter, influence, basis
+    )
 
 
 def scatter_of(residual: Floats, signal: Floats, basis: Floats) -> Scatter:
@@ -81,7 +84,7 @@ def scatter_of(residual: Floats, signal: Floats, basis: Floats) -> Scatter:
     spectra = np.abs(_spectra(np.vstack([residual / deviation, basis]), terms)) ** 2
     periodogram, absorbed = spectra[0], spectra[1:]
     power, order = _autoregression(periodogram / count, count, None)
-    for _ in range(2):
+    for _ in range(1 if count > 100 * len(basis) else 3):
         power, _ = _autoregression((periodogram + (absorbed @ power) @ absorbed) / count, count, order)
     # A variance judged from few independent points is itself uncertain, as in Student's t.
     dof = max(count - len(basis), 3) / (1 + 2 * order)

@@ -1,7 +1,7 @@
 """A line list in the form that the kernels need."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,6 @@ from tfit.arrays import Bools, Floats, Ints
 from tfit.molecule.linelist import LineList
 
 KELVIN_PER_CM = 100 * constants.h * constants.c / constants.k
-_NEGLIGIBLE_SHARE = 2e-5
 _EXTREMES_K = ((300, 300), (2000, 2000), (30_000, 300), (300, 30_000), (30_000, 30_000))
 
 
@@ -44,12 +43,9 @@ class Emitters:
     def between(self, lo_nm: float, hi_nm: float) -> "Emitters":
         return self[slice(*np.searchsorted(self.wavelength_nm, (lo_nm, hi_nm)))]
 
-    def near(self, lo_nm: float, hi_nm: float) -> "Emitters":
-        """The lines of at least this range, less those that together matter at no temperature."""
-        return _significant(self, math.floor(2 * lo_nm) / 2, math.ceil(2 * hi_nm) / 2)
-
-    def weighted(self, factor: Floats) -> "Emitters":
-        return replace(self, strength=self.strength * factor)
+    def near(self, lo_nm: float, hi_nm: float, negligible: float = 2e-5) -> "Emitters":
+        """The lines of at least this range, less the weakest, whose share is negligible at every temperature."""
+        return _significant(self, math.floor(2 * lo_nm) / 2, math.ceil(2 * hi_nm) / 2, negligible)
 
     def doppler_variance_per_K(self, wavelength_nm: float) -> float:
         """Variance of the Doppler profile in nm², per kelvin."""
@@ -74,9 +70,9 @@ def emitters_of(lines: LineList, medium: str, intensity: str) -> Emitters:
 
 
 @lru_cache(maxsize=128)
-def _significant(emitters: Emitters, lo_nm: float, hi_nm: float) -> Emitters:
+def _significant(emitters: Emitters, lo_nm: float, hi_nm: float, negligible: float) -> Emitters:
     inside = emitters.between(lo_nm, hi_nm)
     intensities = (inside.intensity(Tv, Tr) for Tv, Tr in _EXTREMES_K)
     share = np.max([each / (each.sum() or 1.0) for each in intensities], axis=0)
     weakest_first = np.argsort(share)
-    return inside[np.sort(weakest_first[np.cumsum(share[weakest_first]) > _NEGLIGIBLE_SHARE])]
+    return inside[np.sort(weakest_first[np.cumsum(share[weakest_first]) > negligible])]

@@ -1,6 +1,6 @@
 """The fine grid on which lines are binned and convolved.
 
-Its step follows the width of the apparatus function, so that one convolution serves a width that changes with wavelength.
+Its step follows the width of the apparatus function, so that one convolution serves a width that changes.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _NODES = 129
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A periodic grid of `size` cells. The nodes map wavelength to cells; `step_nm` is the step at the window's centre."""
+    """A periodic grid of `size` cells. The nodes map wavelength to cells; `step_nm` holds at the window's centre."""
 
     node_nm: Floats
     node_cell: Floats

@@ -1,4 +1,4 @@
-"""Lines drawn with their own shape on a finer grid: for self-absorption in a uniform slab, and the approximate Voigt."""
+"""Lines drawn with their own shape on a finer grid: for self-absorption in a slab, and the approximate Voigt."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,9 +17,9 @@ VARIANCE_PER_FWHM2 = 1 / (8 * math.log(2))
 def resolved_transform(
     lines: Emitters, grid: Grid, window_nm: tuple[float, float], line_shape: str, near: Mapping[str, float]
 ) -> Callable[..., np.ndarray]:
-    """A function of the plasma's parameters, valid `near` these, that gives the emerging spectrum's transform on `grid`.
+    """A function of the plasma's parameters, valid `near` these, that gives the spectrum's transform on `grid`.
 
-    The slab emits j (1 - exp(-tau)) / tau, where j is the thin emission. `optical_depth` is the largest tau in the window.
+    The slab emits j (1 - exp(-tau)) / tau, j being the thin emission. `optical_depth` is the window's largest tau.
     """
     doppler_nm2 = lines.doppler_variance_per_K(sum(window_nm) / 2) / VARIANCE_PER_FWHM2
     narrowest_nm = math.sqrt(doppler_nm2 * near["Tr"] + near["gauss_nm"] ** 2 + near["lorentz_nm"] ** 2)
