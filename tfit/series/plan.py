@@ -98,7 +98,7 @@ def fingerprint(settings: Settings, share: Sequence[str], reading: Mapping[str, 
 
 
 def check_same(stored: Mapping[str, Any], now: Mapping[str, Any], name: object) -> None:
-    changed = [key for key in {**stored, **now} if (stored.get(key) or None) != (now.get(key) or None)]
+    changed = [key for key in {**stored, **now} if stored.get(key) != now.get(key)]
     if changed:
         raise InputError(
             f"Cannot resume {name}: it was begun with other settings ({'; '.join(_was(k, stored) for k in changed)}). "

@@ -1,4 +1,7 @@
-"""From an entry of a series to its row. Nothing that is wrong with one spectrum stops the others."""
+"""From an entry of a series to its row. Nothing that is wrong with one spectrum stops the others.
+
+No fit starts from another's values: that saves up to a third of the time, but makes a row depend on the order.
+"""
 
 import json
 from collections.abc import Mapping

@@ -8,7 +8,7 @@ import numpy as np
 from tfit.arrays import Floats
 from tfit.fitting import populations
 from tfit.fitting.conclude import conclude, versions
-from tfit.fitting.objective import Objective
+from tfit.fitting.objective import Objective, pseudoinverse
 from tfit.fitting.parameters import Parameters
 from tfit.fitting.pipeline import solved
 from tfit.fitting.records import Estimate, Flag, SystemResult
@@ -81,7 +81,12 @@ def pull_of(solution: Solution, names: Sequence[str]) -> tuple[Pull, Uncertainty
     problem = replace(solution.problem, parameters=Parameters(loose))
     objective = Objective(problem, solution.objective.model, solution.objective.weights)
     point = objective(solution.point.values)
-    free = estimate(replace(solution, objective=objective, point=point))
+    # The misfit that the step would remove is no noise: counted as such, it would hide a spectrum that disagrees.
+    basis = pseudoinverse(point.jacobian)[1]
+    left = point.weighted - (basis @ point.weighted) @ basis
+    free = estimate(
+        replace(solution, objective=objective, point=replace(point, weighted=left, cost=float(left @ left)))
+    )
     at = [free.names.index(name) for name in names]
     noise = _noise(free, at)
     return Pull(
