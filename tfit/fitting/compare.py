@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from tfit.errors import InputError, unknown
@@ -18,6 +18,8 @@ from tfit.molecule.dataset import Dataset
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+_EDGE_NM = 1e-6  # so that a mask over a single pixel is not empty
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +85,8 @@ class Comparison:
 def compare(spectrum: Any, datasets: Iterable[DatasetLike], **fit_options: Any) -> Comparison:
     """Fit a spectrum with each of several sets of constants for one band system.
 
+    All are fitted to the same pixels: only the outliers of the dataset that needs the fewest are left out.
+
     Args:
         spectrum: As for `tfit.fit`.
         datasets: Bundled names, such as "cn-huber1979", or paths of your own files.
@@ -96,7 +100,25 @@ def compare(spectrum: Any, datasets: Iterable[DatasetLike], **fit_options: Any) 
         raise InputError(f"Give the datasets of one band system to compare, not of {' and '.join(systems) or 'none'}.")
     settings = {name: Settings.of(dataset=each, **fit_options) for name, each in chosen.items()}
     spectrum = as_spectrum(spectrum)
-    return Comparison(systems[0], {name: fit_with(spectrum, each) for name, each in settings.items()})
+    return Comparison(systems[0], _on_equal_pixels({name: fit_with(spectrum, each) for name, each in settings.items()}))
+
+
+def _on_equal_pixels(results: dict[str, Result]) -> dict[str, Result]:
+    """A poor dataset would drop the band heads that it misses as foreign lines, and so look better than it is."""
+    widths_nm = {name: sum(o.hi_nm - o.lo_nm for o in each.outliers) for name, each in results.items() if each.systems}
+    if not any(each.outliers for each in results.values()):
+        return results
+    judge = min(widths_nm, key=lambda name: (widths_nm[name], len(results[name].outliers)))
+    spans = tuple((each.lo_nm - _EDGE_NM, each.hi_nm + _EDGE_NM) for each in results[judge].outliers)
+    notes = (f"The outliers of the fit with {judge} were masked, so that all datasets have the same pixels.",)
+
+    def again(first: Result) -> Result:
+        result = fit_with(
+            first.spectrum, replace(first._settings, mask=first._settings.mask + spans, keep_outliers=True)
+        )
+        return replace(result, notes=result.notes + notes) if spans else result
+
+    return {name: each if name == judge else again(each) for name, each in results.items()}
 
 
 def _by_name(given: Iterable[DatasetLike]) -> dict[str, Dataset]:

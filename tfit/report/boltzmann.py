@@ -59,7 +59,7 @@ def _name_levels(ax: Axes, levels: Sequence[Population]) -> None:
     top.set_ticks([each.energy_cm for each in levels], [str(each.v) for each in levels])
     top.tick_params(direction="in")
     top.tick_params(which="minor", top=False)
-    top.set_xlabel("v′")
+    top.set_xlabel("Vibrational level v′")
 
 
 def _is_narrow(ax: Axes) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tfit.report.markup import Html, bullets, folded, joined, table, tag
+from tfit.report.markup import Html, bullets, folded, joined, sentence, table, tag
 
 if TYPE_CHECKING:
     from tfit.fitting.result import Result
@@ -75,12 +75,17 @@ def temperature_table(result: Result) -> Html:
         [name, quantity(role), tag("b", each) if each.value is not None else each, interval_text(each), system.dataset]
         for name, system in result.systems.items()
         for role, each in system.estimates().items()
+        if each.value is not None or not system.populations
     ]
+    free = f"free {result._settings.populations} populations"
+    rows += [[name, "", free, "", system.dataset] for name, system in result.systems.items() if system.populations]
     return table([["System", "", "Result", "", "Constants"], *rows], header=True, class_="temperatures")
 
 
 def flag_list(result: Result) -> Html:
-    return bullets((joined([tag("b", flag.code), ": ", flag.message]) for flag in result.flags), class_="flags")
+    return bullets(
+        (joined([tag("b", flag.code), ": ", sentence(flag.message)]) for flag in result.flags), class_="flags"
+    )
 
 
 def fit_table(result: Result) -> Html:

@@ -57,6 +57,7 @@ class Explorer:
     def __init__(self, settings: Settings, first: Result) -> None:
         widgets = _ipywidgets()
         self.result, self._settings, self._moving = first, settings, False
+        self._at_fit: Floats | None = None  # the sliders' places while a fit is shown
         self._spectrum = corrected(first.spectrum, settings)
         pixels = select(self._spectrum, settings, settings.datasets)
         self._sliders = _sliders(widgets, self._spectrum, settings, pixels)
@@ -82,9 +83,20 @@ class Explorer:
     def _windowed(self) -> Settings:
         return replace(self._settings, window=tuple(self._sliders["window"].value))
 
+    def _places(self) -> Floats:
+        """In each slider's own steps."""
+        return np.hstack(
+            [
+                (np.log10 if hasattr(each, "base") else np.array)(each.value) / each.step
+                for each in self._sliders.values()
+            ]
+        )
+
     def _on_move(self, _: Any) -> None:
-        if not self._moving:
-            self._preview("This model is set by hand, with only its scale and baseline fitted. Press Fit for a result.")
+        # The browser rounds a fitted value to the nearest step and sends it back, which is no move.
+        if self._moving or (self._at_fit is not None and np.abs(self._places() - self._at_fit).max() < 0.6):
+            return
+        self._preview("This model is set by hand, with only its scale and baseline fitted. Press Fit for a result.")
 
     def _on_fit(self, _: Any) -> None:
         self._button.disabled = True
@@ -108,6 +120,7 @@ class Explorer:
             width_nm = float(voigt_fwhm(gauss_nm, lorentz_nm)) if gauss_nm + lorentz_nm else None
             self._lorentz_share = lorentz_nm / ((gauss_nm + lorentz_nm) or 1.0)
         self._move({"Tr": result.Tr.value, "Tv": result.Tv.value, "shift_nm": found.get("shift_nm"), "width": width_nm})
+        self._at_fit = self._places()
         self._draw(result._curves, "fit")
         self._words.value = result_html(result)
 
@@ -121,6 +134,7 @@ class Explorer:
         self._moving = False
 
     def _preview(self, message: str) -> None:
+        self._at_fit = None
         try:
             self._draw(self._by_hand(), "model set by hand")
         except InputError as error:
@@ -167,9 +181,9 @@ class Explorer:
         bottom, outline = plots.extent(curves)
         ax.set(ylim=(bottom, bottom + (1.15 * (outline.max() - bottom) or 1.0)), ylabel="Intensity (arb. u.)")
         ax.legend(loc="upper left", ncols=3, frameon=False, fontsize="small")
-        below.set_xlabel(figures.axis_label(self._spectrum))
+        below.set(xlim=curves.wavelength_nm[[0, -1]], xlabel=figures.axis_label(self._spectrum))
         for each in self._panels:
-            each.minorticks_off()  # they take half the time of a drawing
+            each.minorticks_off()  # they are slow to draw
             each.label_outer()
         buffer = io.BytesIO()
         self._figure.savefig(buffer, format="png", dpi=130)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoMinorLocator
 
 from tfit.arrays import Floats, Ints
 from tfit.errors import InputError
@@ -65,7 +66,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 
 def frame(ax: Axes) -> None:
-    ax.minorticks_on()
+    ax.xaxis.set_minor_locator(AutoMinorLocator())
     ax.tick_params(which="both", direction="in", top=True, right=True)
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "linear":

@@ -22,7 +22,7 @@ from tfit.fitting.storage import settings_summary
 from tfit.report import charts, display, figures, text, trend
 from tfit.report.boltzmann import plot_populations
 from tfit.report.calibration import calibration_figure
-from tfit.report.markup import Html, bullets, folded, joined, row, table, tag
+from tfit.report.markup import Html, bullets, folded, joined, row, sentence, table, tag
 from tfit.report.plots import band_name
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_ROWS = 5000
+_ALIKE = ("source", "column", "coordinate_name", "systems")  # said once where all rows agree
 _ERRORS = "Each ± is one standard deviation. That of the fit allows for unequal and correlated noise and for the lamp."
 _NO_BUDGET = (
     "No systematic errors were worked out. They are often the larger part: ask for them with --budget or budget=True."
@@ -203,19 +204,23 @@ def _flag_counts(frame: pd.DataFrame) -> Html:
         having = [kind for kind in kinds.index if code in kind.split()]
         count, example = kinds[having].sum(), int((codes == min(having, key=len)).idxmax())
         words = f". Row {example}: {frame['message'].iloc[example]}" if "message" in frame else ""
-        items.append(joined([tag("b", code), f" in {count:,} row{'s' * int(count > 1)}{words}"]))
+        items.append(joined([tag("b", code), sentence(f" in {count:,} row{'s' * int(count > 1)}{words}")]))
     return bullets(items, class_="flags")
 
 
 def _rows(frame: pd.DataFrame) -> list[Html]:
     shown = frame.iloc[:MOST_ROWS]
-    cells = {name: _cells(shown, name) for name in _table_columns(frame)}
+    common = {name: frame[name].iloc[0] for name in _ALIKE if name in frame and frame[name].nunique(dropna=False) == 1}
+    cells = {name: _cells(shown, name) for name in _table_columns(frame) if name not in common}
     body = [
         row([index, *(each[index] for each in cells.values())], class_=status)
         for index, status in enumerate(shown["status"])
     ]
     cut = f"These are the first {MOST_ROWS:,} of {len(frame):,} rows; the series' own table (-o) holds them all."
     return [
+        table(
+            [[name.replace("_name", ""), value] for name, value in common.items() if value and isinstance(value, str)]
+        ),
         tag("p", cut, class_="aside") if len(frame) > MOST_ROWS else Html(""),
         tag("input", type="checkbox", id="doubtful"),
         tag("label", " Only flagged and failed rows", for_="doubtful"),

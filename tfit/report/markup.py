@@ -43,5 +43,13 @@ def bullets(items: Iterable[object], **attributes: object) -> Html:
     return tag("ul", *listed, **attributes) if listed else Html("")
 
 
+def sentence(text: str) -> Html:
+    """With each --option set as code, so that no line breaks inside it."""
+    parts = re.split(r"(?<![\w-])(--[a-z][a-z-]*)", text)
+    return joined(
+        tag("code", part, style="white-space:nowrap") if index % 2 else part for index, part in enumerate(parts)
+    )
+
+
 def folded(summary: str, *content: object) -> Html:
     return tag("details", tag("summary", summary), *content) if any(content) else Html("")

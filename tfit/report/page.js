@@ -28,7 +28,7 @@ class Chart {
     for (const rows of ["gaps", "warning", "failed"]) this[rows] = new Set(this[rows]);
     this.figure = figure;
     this.canvas = figure.querySelector("canvas");
-    this.pen = this.canvas.getContext("2d");
+    this.pen = this.canvas.getContext("2d", { willReadFrequently: true });
     const [low, high] = extent(this.x), margin = (this.margin ?? 0) * (high - low);
     this.whole = [low - margin, high + margin];
     this.listen();
@@ -123,11 +123,11 @@ class Chart {
     this.write(this.label, LEFT + this.width / 2, top + 20, "center");
   }
 
-  // Pixels that were left out, and the bars of flagged rows, do not set the scale.
+  // Pixels that were left out, and very long error bars, do not set the scale.
   range(panel) {
     const values = panel.traces.filter((t) => !["fill", "crosses"].includes(t.style)).flatMap((t) =>
       this.rows.filter((i) => t.y[i] !== null).flatMap((i) => {
-        const reach = this.warning.has(i) ? 0 : t.sigma?.[i] ?? 0;
+        const reach = Math.min(t.sigma?.[i] ?? 0, Math.abs(t.y[i]) / 4);
         return panel.centred ? [t.y[i], -t.y[i]] : [t.y[i] - reach, t.y[i] + reach];
       }));
     const [low, high] = extent(values);
@@ -182,8 +182,9 @@ class Chart {
         if (sigma && !crowded) this.stroke(trace.colour, at(i, trace.y[i] - sigma), at(i, trace.y[i] + sigma));
         pen.fillStyle = flagged ? "#fff" : trace.colour;
         pen.beginPath();
-        pen.arc(x, y, crowded && !flagged ? 1 : radius, 0, 2 * Math.PI);
+        pen.arc(x, y, crowded ? 1 : radius, 0, 2 * Math.PI);
         pen.fill();
+        pen.strokeStyle = crowded ? INK : trace.colour;
         if (flagged) pen.stroke();
       }
     } else {

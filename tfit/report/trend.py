@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _ROLES = {"Tr_hot": "Tr", "Tr": "Tr", "Tv": "Tv"}  # and the panel of each
 _MOST_BARS = 400
+_LONGEST_BAR = 0.25  # of its value
 _MARKERS = "os^Dv<>p"
 
 
@@ -70,9 +71,9 @@ def numbers(table: pd.DataFrame, name: str) -> Floats:
     return table[name].to_numpy(float, na_value=np.nan)
 
 
-def value_range(value: Floats, sigma: Floats, good: Bools) -> tuple[float, float]:
-    """Every value, with the error bars of the good rows: a flagged row's bar can dwarf the trend."""
-    reach = np.nan_to_num(np.where(good, sigma, np.minimum(sigma, np.nanmedian(sigma))))
+def _value_range(value: Floats, sigma: Floats) -> tuple[float, float]:
+    """Every value with its error bar, but for bars so long that they would dwarf the trend."""
+    reach = np.fmin(sigma, _LONGEST_BAR * value)
     low, high = float(np.nanmin(value - reach)), float(np.nanmax(value + reach))
     margin = 0.06 * (high - low) or 1.0
     return max(low - margin, 0.0), high + margin
@@ -101,14 +102,14 @@ def _draw(table: pd.DataFrame, columns: list[str], ax: Axes) -> Axes:
         style = {"color": COLOURS[(index + (columns[0][:2] == "Tv")) % 8], "marker": _MARKERS[index % 8]}
         _draw_rows(ax, x, value, sigma, good, style)
         ax.plot([], [], linestyle="", markersize=4, label=_label(table, name) if len(columns) > 1 else "", **style)  # type: ignore[arg-type]
-        ranges.append(value_range(value, sigma, good))
+        ranges.append(_value_range(value, sigma))
     if (status == "warning").any():
         ax.plot([], [], "x" if many else "o", color=GUIDE, markerfacecolor="white", markersize=4, label="flagged")
     if failed.any():
         marks = {"color": figures.DATA, "transform": ax.get_xaxis_transform(), "rasterized": many, "label": "failed"}
         ax.plot(x[failed], np.full(failed.sum(), 0.03), "x" if not many else "|", markersize=4, **marks)  # type: ignore[arg-type]
     if many and columns:
-        ax.plot([], [], "|", color=figures.DATA, markersize=9, label="±1σ of a sample of rows")
+        ax.plot([], [], "|", color="black", markersize=9, label="±1σ of a sample of rows")
     if ranges:
         ax.set_ylim(np.min(ranges) - 0.03 * np.ptp(ranges), np.max(ranges) + 0.14 * np.ptp(ranges))  # for the legend
     else:
@@ -126,12 +127,12 @@ def _draw(table: pd.DataFrame, columns: list[str], ax: Axes) -> Axes:
 
 def _draw_rows(ax: Axes, x: Floats, value: Floats, sigma: Floats, good: Bools, style: dict[str, Any]) -> None:
     if x.size <= _MOST_BARS:
-        for rows, face in ((good, style["color"]), (~good, "white")):
+        for rows, face in ((good, style["color"]), (~good & np.isfinite(value), "white")):
             ax.errorbar(x[rows], value[rows], sigma[rows], ls="", lw=0.8, ms=3.5, mew=0.8, mfc=face, **style)
         return
     cloud: dict[str, Any] = {"linestyle": "", "rasterized": True, "alpha": float(np.clip(5000 / x.size, 0.15, 0.8))}
     ax.plot(x[good], value[good], marker=".", color=style["color"], markersize=3, markeredgewidth=0, **cloud)
-    ax.plot(x[~good], value[~good], marker="x", color=GUIDE, markersize=2.5, markeredgewidth=0.5, **cloud)
+    ax.plot(x[~good], value[~good], marker="x", color=figures.DATA, ms=2.5, mew=0.4, **cloud | {"alpha": 0.6})
     known = np.flatnonzero(np.isfinite(value))
     sample = known[:: max(known.size // 40, 1)]
-    ax.errorbar(x[sample], value[sample], sigma[sample], ls="", lw=0.8, color=figures.DATA, zorder=3)
+    ax.errorbar(x[sample], value[sample], sigma[sample], ls="", lw=0.9, color="black", zorder=3)

@@ -1,0 +1,82 @@
+"""The report in a real browser, offline."""
+
+import shutil
+
+import pytest
+
+from tfit.report.html import write_report
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("needs chromium on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a report, and fails on any error, dialog or request that it causes."""
+    page, path, events = browser.new_page(offline=True), tmp_path / "report.html", []
+    for kind in ("console", "pageerror", "dialog"):
+        page.on(kind, lambda event: events.append(event))
+    page.on("request", lambda request: request.url == path.as_uri() or events.append(request))
+
+    def open_(outcome):
+        write_report(outcome, path)
+        page.goto(path.as_uri())
+        return page
+
+    yield open_
+    page.close()
+    assert not events
+
+
+def view(page):
+    return [float(each) for each in page.get_attribute(".chart", "data-view").split()]
+
+
+def picture(page):
+    return page.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def test_zoom_bands_and_readout(opened, result, hostile):
+    page = opened(result)
+    assert hostile in page.inner_text("body")
+    assert page.title().endswith(" - tfit")
+    canvas, whole = page.locator("canvas"), picture(page)
+    assert view(page) == pytest.approx([381, 389.5])
+
+    canvas.drag_to(canvas, source_position={"x": 400, "y": 99}, target_position={"x": 600, "y": 99})
+    low, high = view(page)
+    assert 383 < low < high < 387.5
+    assert picture(page) != whole
+    canvas.hover()
+    assert low < float(page.inner_text("output").split(": ")[1].split()[0]) < high
+    page.click("text=Zoom in")
+    assert view(page) == pytest.approx([0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high])
+
+    canvas.dblclick()
+    assert picture(page) == whole
+    page.uncheck("[data-band='0']")
+    assert picture(page) != whole
+
+
+def test_a_failed_fit_opens(opened, failed):
+    page = opened(failed)
+    assert view(page) == pytest.approx([381, 389.5])
+    assert page.inner_text("h1 .status") == "failed"
+
+
+def test_a_series_zooms_and_filters(opened, series, hostile):
+    page = opened(series)
+    page.click("text=Zoom in")
+    assert view(page) == pytest.approx([7.2, 22.8])
+    page.locator("canvas").hover()
+    assert page.text_content("output").startswith(hostile)
+    page.check("#doubtful")
+    assert page.locator(".rows tbody tr:visible").count() == 2

@@ -1,0 +1,50 @@
+import os
+from pathlib import Path
+
+import nbformat
+import pytest
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[2] / "notebooks"
+# How many figures each draws, and words of the outputs on which its text relies.
+EXPECTED = {
+    "1-first-fit": (1, ["<Result ok", "(systematic)", "<Explorer"]),
+    "2-calibration": (2, ["asymmetric", "<Result ok"]),
+    "3-paper": (4, ["cn-huber1979", "c2-dunham", "n2p-inverse-x"]),
+    "4-series": (2, ["no_signal", "outliers", "non_boltzmann"]),
+}
+
+
+def cells(name):
+    return nbformat.read(FOLDER / f"{name}.ipynb", 4).cells
+
+
+@pytest.fixture(scope="module")
+def executed(tmp_path_factory):
+    """One kernel of this very Python runs them all, with its names cleared between them: imports are slow."""
+    notebooks = {name: [nbformat.v4.new_code_cell("%reset -f"), *cells(name)] for name in EXPECTED}
+    whole = nbformat.v4.new_notebook()
+    whole.cells = [cell for each in notebooks.values() for cell in each]
+    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    NotebookClient(whole, km=manager, timeout=300).execute(
+        cwd=str(tmp_path_factory.mktemp("notebooks")),
+        env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"},
+        cleanup_kc=True,
+    )
+    return notebooks
+
+
+def test_all_are_tested_and_stored_without_outputs():
+    assert sorted(each.stem for each in FOLDER.glob("*.ipynb")) == list(EXPECTED)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for name in EXPECTED for cell in cells(name))
+
+
+def test_they_run_and_show_their_figures(executed):
+    for name, (figures, phrases) in EXPECTED.items():
+        outputs = [output for cell in executed[name] for output in cell.get("outputs", ())]
+        assert not [each.text for each in outputs if each.get("name") == "stderr"], name
+        assert sum("image/png" in each.get("data", {}) for each in outputs) == figures, name
+        text = "\n".join(each.get("data", {}).get("text/plain", "") for each in outputs)
+        assert not [phrase for phrase in phrases if phrase not in text], name

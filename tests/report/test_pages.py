@@ -1,0 +1,117 @@
+import json
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tfit
+from tfit.report import charts, html
+from tfit.report.html import write_report
+from tfit.report.markup import sentence, tag
+
+
+class Parsed(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.text, self.scripts = [], "", []
+        self.feed(markup)
+        self.close()
+
+    def handle_starttag(self, name, attributes):
+        self.tags.append((name, dict(attributes)))
+
+    def handle_data(self, data):
+        if self.cdata_elem == "script":
+            self.scripts.append(data)
+        elif self.cdata_elem is None:
+            self.text += data
+
+    def named(self, name):
+        return [attributes for each, attributes in self.tags if each == name]
+
+
+@pytest.fixture
+def report(tmp_path):
+    def written(outcome):
+        write_report(outcome, tmp_path / "report.html")
+        return Parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+    return written
+
+
+@given(st.lists(st.sampled_from([*"<>&\"' a;/$光", "--x", "<b>", "&lt;", "<!--"])).map("".join))
+def test_text_stays_text(text):
+    page = Parsed(tag("p", sentence(text), title=text))
+    assert (page.text, page.named("p")) == (text, [{"title": text}])
+    assert {name for name, _ in page.tags} <= {"p", "code"}
+
+
+def test_a_report_holds_the_whole_result(result, report, hostile):
+    page = report(result)
+    said = [str(result.Tr), str(result.Tv), result.flags[0].message, result.budget[0].change, *result.citations]
+    for words in [*said, f"CN 0–0{result.bands[0].share:.1%}", result.input_sha256, hostile]:
+        assert words in page.text
+    assert len(page.scripts) == 2
+    assert not any(key in ("src", "href") or key.startswith("on") for _, each in page.tags for key in each)
+    traces = {each["name"]: each["y"] for each in json.loads(page.scripts[0])["panels"][0]["traces"]}
+    np.testing.assert_allclose(traces["fit"], result.to_frame()["model"], rtol=1e-5)
+
+
+def test_a_loaded_result_gives_the_same_report(result, report, tmp_path):
+    result.save(tmp_path / "fit.json")
+    assert report(tfit.Result.load(tmp_path / "fit.json")).text == report(result).text
+
+
+def test_a_failed_fit_is_never_reported_as_a_fit(failed, report):
+    page = report(failed)
+    assert failed.flags[0].message in page.text
+    assert "±" not in page.text
+    assert [[each["name"] for each in panel["traces"]] for panel in json.loads(page.scripts[0])["panels"]] == [["data"]]
+
+
+def test_calibration_and_populations_are_pictured(free, report):
+    instrument = tfit.calibrate(tfit.example("cn_synthetic_hg.csv"))
+    page = report(replace(free, _settings=replace(free._settings, instrument=instrument)))
+    assert [each["src"][:14] for each in page.named("img")] == ["data:image/png"] * 2
+    assert "Hg 404.656" in page.text
+
+
+def test_thinning_keeps_a_lone_spike(failed, spectrum, report, monkeypatch):
+    monkeypatch.setattr(charts, "MOST_POINTS", 100)
+    page = report(replace(failed, spectrum=spectrum, _curves=None))
+    y = json.loads(page.scripts[0])["panels"][0]["traces"][0]["y"]
+    assert len(y) <= 100
+    assert max(y) == pytest.approx(spectrum.intensity.max(), rel=1e-5)
+    assert "of 1,024 points are drawn" in page.text
+
+
+def test_a_series_has_its_trend_and_table(series, report, hostile):
+    page = report(series)
+    assert [each["class"] for each in page.named("tr") if each] == ["ok", "ok", "warning", "failed"]
+    chart = json.loads(page.scripts[0])
+    assert (chart["x"], chart["label"], chart["warning"], chart["failed"]) == ([0, 10, 20, 30], hostile, [2], [3])
+    for words in ("no_signal in 1 row", series.attrs["citations"][0], hostile, f"{series['Tr'].median():.0f}"):
+        assert words in page.text
+
+
+def test_a_cut_or_empty_table_says_so(series, report, monkeypatch):
+    monkeypatch.setattr(html, "MOST_ROWS", 2)
+    assert "the first 2 of 4 rows" in report(series).text
+    for table in (series[3:], series[:0]):
+        assert "No spectrum gave a temperature" in report(table).text
+
+
+def test_a_missing_folder_gets_one_sentence(failed, tmp_path):
+    with pytest.raises(tfit.InputError, match="cannot be written"):
+        failed.report(tmp_path / "absent" / "fit.html")
+
+
+def test_notebook_displays_keep_text_as_text(spectrum, result, failed, hostile):
+    for each in (spectrum, result, failed, result._settings.instrument):
+        page = Parsed(each._repr_html_().encode().decode())
+        assert hostile in page.text
+        assert not page.scripts + page.named("img")
+    assert str(result.Tr) in Parsed(result._repr_html_()).text

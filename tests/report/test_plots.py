@@ -1,0 +1,143 @@
+from dataclasses import replace
+from itertools import combinations
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from synthetic import PAPER
+
+import tfit
+from tfit.report.plots import plot_series, save_plot
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def lines(ax):
+    return {line.get_label(): line for line in ax.lines}
+
+
+def legend_text(ax):
+    legend = ax.get_legend()
+    return " ".join(each.get_text() for each in [legend.get_title(), *legend.get_texts()])
+
+
+def test_a_fit_shows_its_numbers_and_what_was_left_out(result):
+    ax = result.plot()
+    curves, residual = result.to_frame(), ax.figure.axes[1]
+    assert plt.get_fignums() == [ax.figure.number]
+    np.testing.assert_array_equal(lines(ax)["fit"].get_ydata(), curves["model"])
+    assert result.spectrum.wavelength_nm[200] in lines(ax)["left out"].get_xdata()
+    assert np.nanstd(lines(residual)["data"].get_ydata()) == pytest.approx(100 * result.rms, rel=0.01)
+    assert str(result.Tr).split(" (")[0] in legend_text(ax)
+    assert "warning: outliers" in legend_text(ax)
+    assert ax.get_ylim()[1] < 3 * curves["model"].max(), "the spike, ten times the peak, must not set the scale"
+
+
+@pytest.mark.parametrize(("size", "zoom"), [((7, 4), None), ((4, 3), None), ((7, 4), (384.8, 386.3))])
+def test_labels_keep_clear_at_any_size_and_zoom(result, size, zoom):
+    figure, ax = plt.subplots(figsize=size)
+    assert result.plot(ax) is ax
+    assert figure.axes == [ax]
+    ax.set_xlim(zoom)
+    figure.canvas.draw()
+    shown = [each for each in ax.texts if each.get_visible()]
+    boxes = [Text.get_window_extent(each) for each in shown]
+    assert len(shown) >= 3
+    assert not any(a.overlaps(b) for a, b in combinations([*boxes, ax.get_legend().get_window_extent()], 2))
+    fit = ax.transData.transform(lines(ax)["fit"].get_xydata())
+    assert not any(box.count_contains(fit) for box in boxes)
+
+
+def test_labels_stand_at_the_known_heads(result):
+    places = {each.get_text(): each.xy[0] - PAPER["CN"].shift_nm for each in result.plot().texts}
+    for name, head_nm in {"0–0": 388.34, "1–1": 387.14, "2–2": 386.19, "4–4, 5–5": 385.09}.items():
+        assert places[name] == pytest.approx(head_nm, abs=0.06)
+
+
+def test_a_failed_fit_shows_the_data_and_why(failed):
+    ax = failed.plot()
+    assert list(lines(ax)) == ["data"]
+    assert ax.figure.axes == [ax]
+    assert failed.flags[0].message[:20] in legend_text(ax)
+
+
+def test_no_line_crosses_a_gap_in_the_axis():
+    ax = tfit.Spectrum(np.r_[0:50, 100:150], np.ones(100), x_unit="pixel").plot()
+    assert np.flatnonzero(np.isnan(ax.lines[0].get_ydata())).tolist() == [50]
+    assert ax.get_xlabel() == "Pixel"
+
+
+def test_the_boltzmann_plot_recovers_the_slope(free):
+    ax = free.plot_populations()
+    points, _, (bars,) = ax.containers[0]
+    first = free["CN"].populations[0]
+    assert points.get_xydata()[0].tolist() == [first.energy_cm, first.value]
+    assert np.ptp(bars.get_segments()[0][:, 1]) == pytest.approx(2 * first.sigma)
+    assert "about 11000 K" in legend_text(ax)
+
+
+def test_a_bent_boltzmann_plot_is_given_no_temperature(free):
+    levels = [replace(each, value=each.value * (1 + each.v % 2)) for each in free["CN"].populations]
+    bent = replace(free, systems={"CN": replace(free["CN"], populations=tuple(levels))})
+    assert " K" not in legend_text(bent.plot_populations())
+
+
+def test_a_boltzmann_plot_needs_free_populations(result, failed):
+    for each, cause in ((result, "vibrational"), (failed, "failed")):
+        with pytest.raises(tfit.InputError, match=cause):
+            each.plot_populations()
+    assert not plt.get_fignums()
+
+
+def test_a_series_tells_good_flagged_and_failed_rows_apart(series):
+    ax = plot_series(series)
+    good, flagged = (each[0] for each in ax.containers)
+    assert good.get_xydata().tolist() == series.loc[:1, ["coordinate", "Tr"]].to_numpy().tolist()
+    assert (list(flagged.get_xdata()), flagged.get_markerfacecolor()) == ([20], "white")
+    assert list(lines(ax)["failed"].get_xdata()) == [30]
+    assert len(ax.figure.axes) == 2
+
+
+def test_a_series_without_a_coordinate_or_a_temperature(series):
+    assert plot_series(series.assign(coordinate=np.nan, Tv=series["Tr"])).get_xlabel() == "Spectrum"
+    for table in (series[3:], series[:0]):
+        assert "No spectrum" in plot_series(table).texts[0].get_text()
+    with pytest.raises(tfit.InputError, match="status"):
+        plot_series(pd.DataFrame({"Tr": [1.0]}))
+
+
+def test_a_long_series_makes_a_small_file(tmp_path):
+    Tr = np.random.default_rng(0).normal(3000, 50, 100_000)
+    save_plot(pd.DataFrame({"frame": range(Tr.size), "status": "ok", "Tr": Tr, "Tr_sigma": 50.0}), tmp_path / "a.svg")
+    assert (tmp_path / "a.svg").stat().st_size < 3e6
+
+
+def test_files_are_written_without_touching_matplotlibs_state(result, free, series, tmp_path):
+    before = dict(mpl.rcParams)
+    save_plot(result, tmp_path / "a.svg")
+    save_plot(free, tmp_path / "a.PDF")
+    save_plot(series, tmp_path / "a.png")
+    assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+    assert b"/Type3" not in (pdf := (tmp_path / "a.PDF").read_bytes())
+    assert pdf.startswith(b"%PDF")
+    assert plt.imread(tmp_path / "a.png").shape[1] == 2160
+    assert dict(mpl.rcParams) == before
+    assert not plt.get_fignums()
+
+
+def test_a_file_name_is_no_formula(spectrum):
+    ax = replace(spectrum, source="C:\\runs\\a_$x^$.csv").plot()
+    ax.legend()
+    ax.figure.canvas.draw()
+    assert ax.get_title() == "a_$x^$.csv"
+
+
+@pytest.mark.parametrize(("name", "cause"), [("fit.docx", "must end in"), ("absent/fit.svg", "cannot be written")])
+def test_a_bad_path_gets_one_sentence(failed, tmp_path, name, cause):
+    with pytest.raises(tfit.InputError, match=cause):
+        save_plot(failed, tmp_path / name)
+    assert not list(tmp_path.iterdir())
