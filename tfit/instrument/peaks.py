@@ -40,7 +40,8 @@ def noise_level(counts: Floats) -> float:
     """The standard deviation away from the lines, also where neighbouring pixels were averaged."""
     near, far = _scatter(counts, 1), _scatter(counts, 3)
     whole_numbers = np.array_equal(counts, np.round(counts))
-    return float(max(near if far < 1.3 * near else min(far, 2.5 * near), 0.5 * whole_numbers, 1e-5 * np.ptp(counts)))
+    scatter = near if far < 1.3 * near else min(far, 2.5 * near)
+    return max(scatter, 0.5 * whole_numbers, 1e-5 * float(np.ptp(counts)))
 
 
 def _scatter(counts: Floats, lag: int) -> float:
