@@ -58,6 +58,13 @@ def test_labels_stand_at_the_known_heads(result):
         assert places[name] == pytest.approx(head_nm, abs=0.06)
 
 
+def test_polyatomic_bands_go_by_their_levels_names():
+    clean = tfit.simulate("CO2", Tr=300, fwhm_nm=5, points=200)
+    noisy = clean.intensity + np.random.default_rng(0).normal(0, 0.01, 200)
+    ax = tfit.fit((clean.wavelength_nm, noisy), "CO2", fwhm_nm=5, thermal=True).plot()
+    assert "00011–00001" in ax.texts[0].get_text()
+
+
 def test_a_failed_fit_shows_the_data_and_why(failed):
     ax = failed.plot()
     assert list(lines(ax)) == ["data"]
@@ -69,6 +76,17 @@ def test_no_line_crosses_a_gap_in_the_axis():
     ax = tfit.Spectrum(np.r_[0:50, 100:150], np.ones(100), x_unit="pixel").plot()
     assert np.flatnonzero(np.isnan(ax.lines[0].get_ydata())).tolist() == [50]
     assert ax.get_xlabel() == "Pixel"
+
+
+def test_coarse_pixels_are_no_gap():
+    assert not np.isnan(tfit.Spectrum(np.r_[0:50, 50:500:20], np.ones(73)).plot().lines[0].get_ydata()).any()
+
+
+def test_a_fit_with_a_gap_is_drawn(spectrum):
+    x, kept = spectrum.wavelength_nm, abs(spectrum.wavelength_nm - 384) > 0.5
+    ax = tfit.fit((x[kept], spectrum.intensity[kept]), "CN", fwhm_nm=0.1).plot()
+    ax.figure.canvas.draw()
+    assert np.isnan(lines(ax)["fit"].get_ydata()).sum() == 1
 
 
 def test_the_boltzmann_plot_recovers_the_slope(free):

@@ -43,7 +43,7 @@ def plot_populations(result: Result, ax: Axes | None = None) -> Axes:
     if not all(map(_detected, levels)):
         ax.plot([], [], linestyle="", marker="$↓$", color=figures.GUIDE, label="upper limit (2σ)")
     if entries := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(frameon=False, fontsize="small", ncols=1 + entries // 7, loc="lower left")
+        ax.legend(frameon=False, fontsize="small", ncols=1 + entries // 7, loc="lower left", reverse=True)
     energy = "Vibrational energy" if levels[0].N is None else "Energy"
     ax.set(xlabel=f"{energy} in the upper state (cm$^{{-1}}$)", ylabel="Relative population per state")
     ax.yaxis.set_major_formatter("{x:g}")
@@ -86,7 +86,7 @@ def _draw_levels(ax: Axes, levels: Sequence[Population], index: int, name: str) 
     size = 4.5 if len(levels) < 20 else 3.0
     ax.errorbar(energy_cm[seen], value[seen], sigma[seen], fmt=marker, color=colour, ms=size, lw=0.8, label=name)
     limit = (value + _DETECTED_SIGMAS * sigma)[~seen]
-    ax.plot(energy_cm[~seen], limit, linestyle="", marker="$↓$", color=colour, alpha=0.5, markeredgewidth=0)
+    ax.plot(energy_cm[~seen], limit, linestyle="", marker="$↓$", color=colour, markersize=8, markeredgewidth=0)
     if (known := seen & (sigma > 0)).sum() >= 3 and not index:
         _draw_line(ax, energy_cm[known], value[known], sigma[known], name)
 
@@ -95,7 +95,7 @@ def _draw_line(ax: Axes, energy_cm: Floats, value: Floats, sigma: Floats, name: 
     """A guide for the eye. Its slope is given as a rough temperature only where the levels do lie on it."""
     line = np.polynomial.Polynomial.fit(energy_cm, np.log(value), 1, w=value / sigma)
     misfit = np.sum(((np.log(value) - line(energy_cm)) * value / sigma) ** 2) / (value.size - 2)
-    slope, label = line.deriv()(0.0), f"straight line{name and f' through {name}'}"
+    slope, label = line.deriv()(0.0), f"line through {name}" if name else "straight line"
     if slope < 0 and misfit < _STRAIGHT_CHI2:
         label += f": about {float(f'{-KELVIN_PER_CM / slope:.2g}'):.0f} K"
     ax.plot(energy_cm[[0, -1]], np.exp(line(energy_cm[[0, -1]])), "--", color=figures.DATA, linewidth=0.8, label=label)

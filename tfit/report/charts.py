@@ -119,7 +119,7 @@ def _left_out(curves: Curves, y: Floats) -> list[dict[str, Any]]:
 
 def _band(rank: int, band: Band, keep: Ints, result: Result) -> dict[str, Any]:
     y = np.where(band.intensity > _UNSEEN * band.intensity.max(), band.intensity, 0.0)[keep]
-    name = f"{band.system} {band_name(band)}" if len(result.systems) > 1 else band_name(band)
+    name = f"{band.system} {band_name(result, band)}" if len(result.systems) > 1 else band_name(result, band)
     return _trace(name, y, band_colour(rank), "fill", 4) | {"band": rank}
 
 

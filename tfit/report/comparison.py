@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
     x, (bottom, outline) = fits[best].wavelength_nm, plots.extent(fits[best])
     plots.draw_pixels(ax, fits[best])
     for name in results:
-        drawn = figures.broken(fits[name].wavelength_nm, fits[name].model) if name in fits else ([], [])
+        drawn: Any = figures.broken(fits[name].wavelength_nm, fits[name].model) if name in fits else ([], [])
         ax.plot(*drawn, color=colours[name], linewidth=0.8 * (name in fits), label=_summary(comparison, name))
         if name in fits:
             outline = np.maximum(outline, np.interp(x, fits[name].wavelength_nm, fits[name].model))

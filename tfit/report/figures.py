@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoMinorLocator
 
-from tfit.arrays import Floats, Ints
+from tfit.arrays import Bools, Floats, Ints
 from tfit.errors import InputError
 from tfit.fitting.records import Estimate
 from tfit.spectrum import Spectrum
@@ -126,10 +126,11 @@ def gaps(x: Floats) -> Ints:
     """The indices of the points that follow a gap in the axis."""
     steps = np.diff(x)
     usual = np.median(steps[steps > 0]) if steps.any() else 0.0
-    return np.flatnonzero(steps > _GAP_STEPS * usual) + 1
+    beside = np.pad(steps, 1)  # a stretch of coarse pixels is no gap
+    return np.flatnonzero(steps > _GAP_STEPS * np.maximum(np.maximum(beside[:-2], beside[2:]), usual)) + 1
 
 
-def broken(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def broken(x: Floats, y: Floats | Bools) -> tuple[Floats, Floats]:
     """With NaN in the axis's gaps, so that no line is drawn across them."""
     after = gaps(x)
     return np.insert(x, after, np.nan), np.insert(np.asarray(y, float), after, np.nan)

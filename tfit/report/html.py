@@ -90,7 +90,7 @@ def _result_page(result: Result) -> str:
 def _band_shares(result: Result) -> Html:
     shown = result.bands[: charts.MOST_BANDS]
     items = [
-        joined([charts.band_switch(rank, f"{band.system} {band_name(band)}"), tag("span", f"{band.share:.1%}")])
+        joined([charts.band_switch(rank, f"{band.system} {band_name(result, band)}"), tag("span", f"{band.share:.1%}")])
         for rank, band in enumerate(shown)
     ]
     if shown and (rest := 1 - sum(band.share for band in shown)) >= 0.0005:

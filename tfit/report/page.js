@@ -113,7 +113,8 @@ class Chart {
     pen.font = "13px system-ui, sans-serif";
     const inside = (i) => this.x[i] != null && this.x[i] >= this.view[0] && this.x[i] <= this.view[1];
     this.rows = [...this.x.keys()].filter((i) => this.x[i] !== null && (inside(i - 1) || inside(i) || inside(i + 1)));
-    this.ticks = ticks(...this.view, Math.max(this.width / 90, 2));
+    const counted = ["Frame", "Spectrum"].includes(this.label);
+    this.ticks = ticks(...this.view, Math.max(this.width / 90, 2)).filter((x) => !counted || Number.isInteger(x));
     let top = TOP;
     for (const panel of this.panels) {
       this.drawPanel(panel, top);
@@ -168,7 +169,10 @@ class Chart {
       const base = panel.traces.find((each) => each.name === "baseline").y;
       pen.globalAlpha = 0.3;
       pen.beginPath();
-      for (const i of rows) pen.lineTo(...at(i, base[i] + trace.y[i]));
+      for (const i of rows) {
+        if (this.gaps.has(i)) for (const end of [i - 1, i]) pen.lineTo(...at(end, base[end]));
+        pen.lineTo(...at(i, base[i] + trace.y[i]));
+      }
       for (const i of rows.reverse()) pen.lineTo(...at(i, base[i]));
       pen.fill();
     } else if (trace.style === "crosses") {
@@ -204,8 +208,10 @@ class Chart {
       if (x - half < LEFT || x + half > LEFT + this.width) continue;
       const highest = (rows) => up(extent(tops.flatMap((each) => rows.map((i) => each.y[i])))[1]);
       const head = this.nearest(at), beneath = this.rows.filter((i) => Math.abs(this.pixelOf(this.x[i]) - x) < half);
-      const y = highest([head, ...beneath]) - 15;
-      if (taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 16)) continue;
+      const lowest = highest([head, ...beneath]) - 15;
+      const isFree = (y) => !taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 15);
+      const y = [0, 8, 16, 24].map((lift) => lowest - lift).find(isFree);
+      if (y === undefined) continue;
       taken.push({ x, y, half });
       this.stroke("#8c959f", [x, y + 7], [x, highest([head]) - 2]);
       this.write(text, x, y, "center");

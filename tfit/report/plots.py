@@ -10,6 +10,8 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.records import Band, Curves
+from tfit.molecule.catalogue import find_dataset
+from tfit.molecule.polyatomic import Polyatomic
 from tfit.report import figures
 from tfit.report.boltzmann import plot_populations
 from tfit.report.figures import COLOURS, DATA, FIT, GUIDE, LEFT_OUT, broken
@@ -60,7 +62,7 @@ def save_plot(outcome: Result | pd.DataFrame, path: str | os.PathLike[str]) -> N
     if not isinstance(outcome, Result):
         draw_series(outcome, figure)
     elif any(each.populations for each in outcome.systems.values()):
-        upper, lower = figure.subfigures(2, height_ratios=(3, 2))
+        upper, lower = figure.subfigures(2, height_ratios=(3, 2), squeeze=False)[:, 0]
         draw_result(outcome, upper)
         plot_populations(outcome, lower.subplots()).set_title("")
         figure.set_figheight(8.2)
@@ -82,7 +84,7 @@ def draw_result(result: Result, figure: Figure | SubFigure) -> Axes:
 def fit_panels(figure: Figure | SubFigure, residuals: int = 1) -> list[Axes]:
     """Axes for a spectrum, and below it for residuals on one scale."""
     if figure.figure is figure:
-        figure.set_figheight(4.1 + 0.9 * residuals)  # type: ignore[union-attr]
+        figure.set_figheight(4.1 + 0.9 * residuals)
     panels = list(figure.subplots(1 + residuals, sharex=True, height_ratios=(3.6, *[1] * residuals)))
     for each in panels[2:]:
         each.sharey(panels[1])
@@ -92,7 +94,7 @@ def fit_panels(figure: Figure | SubFigure, residuals: int = 1) -> list[Axes]:
 
 def draw_data(ax: Axes, x: Floats, y: Floats, **style: Any) -> None:
     dots = {"marker": "o", "markersize": 2.5, "linewidth": 0.4} if x.size <= _FEW_POINTS else {"linewidth": 0.8}
-    ax.plot(*broken(x, y), **{"color": DATA, "label": "data"} | dots | style)  # type: ignore[arg-type]
+    ax.plot(*broken(x, y), **{"color": DATA, "label": "data"} | dots | style)
     ax.margins(x=0)
     figures.frame(ax)
 
@@ -113,7 +115,7 @@ def draw_pixels(ax: Axes, curves: Curves) -> None:
     """As dots, which stay in sight under a good fit."""
     x, y, used = curves.wavelength_nm, curves.intensity, curves.used
     dots = {"marker": "o", "markeredgewidth": 0, "markersize": 3.2 if x.size <= _FEW_POINTS else 2.2, "linewidth": 0.3}
-    draw_data(ax, x, y, **(dots | {"markevery": used} if x.size < _MANY_POINTS else {}))
+    draw_data(ax, x, y, **(dots | {"markevery": broken(x, used)[1] == 1} if x.size < _MANY_POINTS else {}))
     if not used.all():
         ax.plot(x[~used], y[~used], "x", color=LEFT_OUT, markersize=4, markeredgewidth=0.8, label="left out")
 
@@ -143,17 +145,27 @@ def heads(result: Result) -> list[tuple[float, str, str]]:
         same = (key for key in groups if key[0] == band.system and abs(key[1] - band.peak_nm) < near_nm)
         groups.setdefault(next(same, (band.system, band.peak_nm)), []).append(band)
     return [
-        (at_nm, system if len(result.systems) > 1 else "", ", ".join(sorted(map(band_name, group[:3]))))
+        (
+            at_nm,
+            system if len(result.systems) > 1 else "",
+            ", ".join(sorted(band_name(result, band) for band in group[:3])),
+        )
         for (system, at_nm), group in groups.items()
     ]
 
 
-def band_name(band: Band) -> str:
-    return f"{band.v_upper}–{band.v_lower}"
+def band_name(result: Result, band: Band) -> str:
+    """v′–v″; for a polyatomic molecule, whose v only counts its levels, their names."""
+    dataset = next((each for each in result._settings.datasets if each.system == band.system), None)
+    constants = (dataset or find_dataset(band.system)).constants
+    levels = band.v_upper, band.v_lower
+    return "–".join(constants.levels[v].name if isinstance(constants, Polyatomic) else str(v) for v in levels)
 
 
 def label_heads(ax: Axes, result: Result, x: Floats, outline: Floats) -> None:
-    labels = [(at_nm, f"{figures.formula(system)} {bands}".strip()) for at_nm, system, bands in heads(result)]
+    labels = [
+        (at_nm, f"{figures.formula(system)} {figures.literal(bands)}".strip()) for at_nm, system, bands in heads(result)
+    ]
     HeadLabels(ax, labels, x, outline)
 
 

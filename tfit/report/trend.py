@@ -130,9 +130,9 @@ def _draw_rows(ax: Axes, x: Floats, value: Floats, sigma: Floats, good: Bools, s
         for rows, face in ((good, style["color"]), (~good & np.isfinite(value), "white")):
             ax.errorbar(x[rows], value[rows], sigma[rows], ls="", lw=0.8, ms=3.5, mew=0.8, mfc=face, **style)
         return
-    cloud: dict[str, Any] = {"linestyle": "", "rasterized": True, "alpha": float(np.clip(5000 / x.size, 0.15, 0.8))}
-    ax.plot(x[good], value[good], marker=".", color=style["color"], markersize=3, markeredgewidth=0, **cloud)
-    ax.plot(x[~good], value[~good], marker="x", color=figures.DATA, ms=2.5, mew=0.4, **cloud | {"alpha": 0.6})
+    alpha = float(np.clip(5000 / x.size, 0.15, 0.8))
+    ax.plot(x[good], value[good], ".", color=style["color"], ms=3, mew=0, alpha=alpha, rasterized=True)
+    ax.plot(x[~good], value[~good], "x", color=figures.DATA, ms=2.5, mew=0.4, alpha=0.6, rasterized=True)
     known = np.flatnonzero(np.isfinite(value))
     sample = known[:: max(known.size // 40, 1)]
     ax.errorbar(x[sample], value[sample], sigma[sample], ls="", lw=0.9, color="black", zorder=3)
