@@ -3,7 +3,7 @@
     python benchmarks/series_scaling.py [--frames 10000 100000] [--form csv]
 
 Each case is a whole `fit-spectrum` process on the paper's CN case at 1,024 pixels. Run it on an idle machine; the full
-size takes about a quarter of an hour and 400 MB of temporary disk. It prints the table of docs/series.md, and its exit status
+size takes some 15 minutes and 400 MB of temporary disk. It prints a table for docs/series.md, and its exit status
 is 1 if a target is missed.
 """
 
