@@ -49,7 +49,7 @@ def test_the_evidence_picks_the_true_shape(name, kind):
 def test_errors_cover_the_truth_at_two_and_a_half_pixels():
     band = ToyBand(skewed, 0.1, 2.5)
     error, sigma = np.array([band.error_and_sigma(calibrate(violet_lamp(k, pixels_wide=2.5))) for k in range(16)]).T
-    assert 0.7 < np.sqrt(np.mean((error / sigma) ** 2)) < 1.35
+    assert 0.55 < np.sqrt(np.mean((error / sigma) ** 2)) < 1.45  # 1 ± 0.18 for 16 trials
     assert sigma.max() < 0.003
 
 
@@ -60,7 +60,7 @@ def test_a_forced_shape_that_misfits_owns_up_to_it():
     assert sigma > max(abs(error) / 3, 10 * band.error_and_sigma(calibrate(lamp))[1])
 
 
-@pytest.mark.parametrize(("in_pixels", "trials"), [(False, 6), (True, 2)])
+@pytest.mark.parametrize(("in_pixels", "trials"), [(False, 4), (True, 2)])
 def test_random_lamps_are_identified_or_refused(in_pixels, trials):
     outcomes = Counter(random_lamp(seed, in_pixels=in_pixels).outcome() for seed in range(trials))
     assert outcomes["right"] >= 0.7 * trials

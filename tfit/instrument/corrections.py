@@ -37,20 +37,19 @@ def _flat_top(counts: Floats) -> Bools:
     if np.count_nonzero(near) < 3:
         return np.zeros(counts.size, dtype=bool)
     at_top = counts == top
-    if _too_many_ties(counts, top, int(np.count_nonzero(at_top))):
-        return at_top
+    if (ties := int(np.count_nonzero(at_top))) >= 3:
+        below = np.sort(counts[counts < top])
+        steps = np.diff(below, append=top)
+        quantum = float(steps[steps > 0].min())
+        if below.size < 8 or top - bottom < 30 * quantum:  # a few counts at most
+            return np.zeros(counts.size, dtype=bool)
+        if _too_many_ties(below, top, quantum, ties):
+            return at_top
     return near & _has_plateau(counts, near, top - _PLATEAU_EDGE * (top - bottom))
 
 
-def _too_many_ties(counts: Floats, top: float, ties: int) -> bool:
-    """Whether chance fails to explain the ties at the maximum, given how densely the values below it lie."""
-    if ties < 3 or np.count_nonzero(counts < top) < 8:
-        return False
-    below = np.sort(counts[counts < top])
-    steps = np.diff(below, append=top)
-    quantum = steps[steps > 0].min()
-    if top - below[0] < 30 * quantum:  # a few counts at most
-        return False
+def _too_many_ties(below: Floats, top: float, quantum: float, ties: int) -> bool:
+    """Whether chance fails to explain the ties at the maximum, given how densely the sorted values below it lie."""
     ties_expected = 8 * quantum / (top - below[-8])
     if ties_expected >= 8:  # the next level is crowded: compare with its whole population
         ties_expected = np.count_nonzero(below == below[-1])

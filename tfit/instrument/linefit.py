@@ -160,6 +160,7 @@ class LineFit:
             low[self.starts[-1] + self.free.index("power")] = np.interp(self.pixels_wide, (3, 8), (2, 1))
         low[self.starts[:-1] + LOG_WIDTH], high[self.starts[:-1] + LOG_WIDTH] = -2, 2
         low[self.starts[:-1] + [patch.heights.start for patch in self.patches]] = 0.02
+        low[self.starts[:-1] + CENTRE], high[self.starts[:-1] + CENTRE] = -1, 1  # a line may not wander to a neighbour
         result = least_squares(
             lambda p: np.concatenate([-weight * np.concatenate(self._at(p).residuals()), (p - mean) / prior_sigma]),
             np.clip(self.vector(), low + 1e-3, high - 1e-3),
