@@ -192,3 +192,10 @@ def test_the_library_neither_prints_nor_touches_global_state(capsys):
 def test_bad_options_are_refused_with_their_cause(options, cause):
     with pytest.raises(tfit.InputError, match=cause):
         tfit.fit(CN.noisy(0), **{"system": "CN"} | options)
+
+
+def test_a_comb_of_even_lines_is_not_matched_one_line_off():
+    spectrum = with_noise(tfit.simulate("CO2", Tr=800, Tv=1200, fwhm_nm=3), 0, peak_snr=250)
+    result = tfit.fit(spectrum, "CO2", fwhm_nm=3)
+    assert result.shift_nm.value == pytest.approx(0, abs=0.1)
+    assert holds(result.Tv, 1200)

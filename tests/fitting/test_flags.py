@@ -165,3 +165,9 @@ def test_state_by_state_populations_follow_the_truth(two_temperatures):
     truth *= np.sum(value * truth / sigma**2) / np.sum(truth**2 / sigma**2)
     assert np.count_nonzero(sigma < 0.1 * value) > 25
     assert 0.6 < np.sqrt(np.mean(((value - truth) / sigma) ** 2)) < 1.6
+
+
+def test_a_gaussian_for_an_apparatus_with_wings_is_flagged():
+    result = tfit.fit(tfit.example("cn_synthetic.csv"), "CN", fwhm_nm=0.1)
+    assert result.Tr.value > 1.05 * CN.Tr
+    assert "instrument" in codes(result)

@@ -1,27 +1,19 @@
 """Statistical tests of a fit: is there a signal, does the model describe it, what does it determine?"""
 
 import math
-from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from tfit.arrays import Floats
-from tfit.errors import InputError
-from tfit.fitting.noise import correlation_sigmas
 from tfit.fitting.objective import whitener
 from tfit.fitting.solve import Solution
-from tfit.fitting.uncertainty import Uncertainty, scatter_of, unit_cost
+from tfit.fitting.uncertainty import Uncertainty, unit_cost
 from tfit.radiation.emitters import Emitters
-from tfit.radiation.model import Model
 
 DETECTION_SIGMAS = 6.5  # high, because the search tries many shifts, widths and temperatures
 POOR_MISFIT = 0.2
 _LOOSEST = 0.3  # relative sigma of a temperature, or of the Boltzmann factor that reveals it
 _MOST_CORRELATED_NOISE = 0.9
-_TRIAL_DEPTH = 0.5
-_FALSE_ALARM = 2e-4
-_NOTABLE_DEPARTURE = 0.035  # of the signal's rms
 
 
 def system_signal(solution: Solution, system: str) -> Floats:
@@ -111,81 +103,6 @@ def _looks_like_noise(residual: Floats) -> bool:
         (np.mean(shocks**4) - 3) / math.sqrt(24 / count) / 1.5,
     )
     return bool(first < _MOST_CORRELATED_NOISE and max(departures) < 3.8)
-
-
-def non_boltzmann(solution: Solution, uncertainty: Uncertainty, system: str) -> str | None:
-    """Which populations, "vibrational" or "rotational", would fit significantly and notably better if they were free."""
-    if correlation_sigmas(solution.point.weighted[solution.used]) < 2:
-        return None  # a white residual leaves nothing to explain
-    index = [each.system for each in solution.problem.components].index(system)
-    Tr = solution.point.values[solution.problem.components[index].Tr]
-    labels = {
-        "vibrational": lambda lines: np.minimum(lines.field("v_upper"), 8),
-        "rotational": lambda lines: np.digitize(lines.rot_K / Tr, (0.3, 0.8, 1.6, 3.0, 6.0)),
-    }
-    signal = solution.objective.flattened(system_signal(solution, system))
-    gains = {}
-    for kind, label in labels.items():
-        parts = solution.objective.model.parts(solution.point.values, index, label)
-        explained = _explained_by(solution, uncertainty, np.array(list(parts.values())))
-        gains[kind] = explained @ explained
-    kind = max(gains, key=gains.__getitem__)
-    return kind if gains[kind] > _NOTABLE_DEPARTURE**2 * (signal @ signal) else None
-
-
-def self_absorbed(solution: Solution, uncertainty: Uncertainty, system: str) -> bool:
-    """Whether the residual has the shape of self-absorption, and allowing for it would move a temperature.
-
-    Higher temperatures mimic most of that shape, so even a small residual can stand for a large error.
-    """
-    problem, point, used = solution.problem, solution.point, solution.used
-    component = next(each for each in problem.components if each.system == system)
-    if component.optical_depth or not _peaks_may_be_low(solution, uncertainty):
-        return False
-    try:
-        slab = Model([replace(component, optical_depth="depth")], problem.optics, solution.objective.model.fwhm_nm)
-        thick = slab.evaluate(point.values | {"depth": _TRIAL_DEPTH})[0, 0]
-    except InputError:  # too wide a window to resolve the lines
-        return False
-    change = point.values[component.scale] * thick - system_signal(solution, system)
-    explained = _explained_by(solution, uncertainty, change[None])
-    weighted = (change * solution.objective.weights)[used]
-    if explained @ weighted <= 0:
-        return False
-    moves = dict(
-        zip(
-            uncertainty.names,
-            uncertainty.influence @ weighted * (explained @ explained) / (explained @ weighted),
-            strict=True,
-        )
-    )
-    names = moves.keys() & {component.Tr, component.Tv}
-    return any(abs(moves[name]) > max(1.5 * uncertainty.sigma(name), 0.02 * point.values[name]) for name in names)
-
-
-def _peaks_may_be_low(solution: Solution, uncertainty: Uncertainty) -> bool:
-    """A cheap first look: the residual has structure, or falls with the square of the signal."""
-    residual = solution.point.weighted[solution.used]
-    squared = (solution.point.signal**2 * solution.objective.weights)[solution.used]
-    squared -= (uncertainty.basis @ squared) @ uncertainty.basis
-    return correlation_sigmas(residual) > 3 or squared @ residual < -2.5 * residual.std() * np.linalg.norm(squared)
-
-
-def _explained_by(solution: Solution, uncertainty: Uncertainty, shapes: Floats) -> Floats:
-    """The part of the weighted residual that these further shapes would fit; zero if noise could do as much."""
-    used, basis = solution.used, uncertainty.basis
-    residual = solution.point.weighted[used]
-    rows = (shapes * solution.objective.weights)[:, used]
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-150
-    rows -= (rows @ basis.T) @ basis
-    strengths, directions = np.linalg.eigh(rows @ rows.T)
-    if not (new := strengths > 1e-4).any():
-        return np.zeros(residual.size)
-    rows = (directions[:, new] / np.sqrt(strengths[new])).T @ rows
-    scores = rows @ residual
-    scatter = scatter_of(residual - scores @ rows, solution.point.signal[used], np.vstack([basis, rows]))
-    chi_square = scores @ np.linalg.solve(scatter.covariance(rows), scores)
-    return scores @ rows * (special.chdtrc(scores.size, chi_square) < _FALSE_ALARM)
 
 
 def extrapolated_share(solution: Solution, system: str) -> float:

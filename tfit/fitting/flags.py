@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tfit.fitting import checks
+from tfit.fitting import checks, omissions
 from tfit.fitting.records import Flag, Outlier
 from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty
@@ -61,6 +61,12 @@ def of_model(solution: Solution, uncertainty: Uncertainty, detected: Sequence[st
         yield Flag("poor_fit", f"The model misses the spectrum by {share:.0%} of the signal's rms: {_ADVICE}.")
     elif (share := np.count_nonzero(solution.outliers) / solution.outliers.size) > _MOST_OUTLIERS:
         yield Flag("poor_fit", f"{share:.0%} of the window had to be left out as foreign: {_ADVICE}.")
+    if omissions.wrong_apparatus(solution, uncertainty):
+        yield Flag(
+            "instrument",
+            "The lines do not have the width or shape of the apparatus function given, and that moves the "
+            "temperatures: calibrate with a lamp at this setting, or give none and --free skew.",
+        )
     if checks.on_bound(solution, "shift_nm"):
         yield Flag("at_bound", "The shift ended on its bound: calibrate the axis, or give --bound shift_nm=LO:HI.")
     for position, dataset in enumerate(problem.datasets):
@@ -114,13 +120,13 @@ def short_chain() -> Flag:
 
 
 def _of_populations(solution: Solution, uncertainty: Uncertainty, system: str) -> Iterator[Flag]:
-    if kind := checks.non_boltzmann(solution, uncertainty, system):
+    if kind := omissions.non_boltzmann(solution, uncertainty, system):
         yield _non_boltzmann(solution, system, kind)
-    if checks.self_absorbed(solution, uncertainty, system):
+    if omissions.self_absorbed(solution, uncertainty, system):
         yield Flag(
             "self_absorption",
             f"The strongest lines of {system} are too weak, as in a plasma that absorbs its own light, which makes the "
-            "temperatures too high: try --self-absorption. A detector near saturation does the same.",
+            "temperatures too high: try --self-absorption. A nonlinear detector or a wrong line width can look alike.",
         )
 
 

@@ -100,7 +100,7 @@ class Variation:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One band's part of the fitted spectrum. `peak_nm` is its head, or its maximum where the head is out of sight."""
+    """One band's part of the fitted spectrum. `peak_nm` is its maximum, which is its head if it has one."""
 
     system: str
     v_upper: int

@@ -27,17 +27,19 @@ class Candidate:
     values: dict[str, float]
 
 
-def candidates(problem: Problem, intensity: Floats, count: int) -> list[Candidate]:
-    """Up to `count` distinct places to start from, the most promising first."""
+def candidates(
+    problem: Problem, intensity: Floats, count: int, like: dict[str, float] | None = None
+) -> list[Candidate]:
+    """Up to `count` distinct places to start from, the best first. `like` gives the widths and temperatures to try."""
     weights = problem.pixels.usable * 1.0
     polynomials = np.array(list(problem.baseline.values())) * weights
     polynomials = whitener(polynomials) @ polynomials
     flat = intensity * weights - (polynomials @ intensity) @ polynomials
     rows = np.vstack([weights, flat, polynomials])
     found: list[Candidate] = []
-    trials = [problem.parameters.complete(widths) for widths in _widths(problem)]
+    trials = [like] if like else [problem.parameters.complete(widths) for widths in _widths(problem)]
     for first in range(0, len(trials), _WIDTHS_A_GRID):
-        found += _slide(problem, rows, trials[first : first + _WIDTHS_A_GRID], count)
+        found += _slide(problem, rows, trials[first : first + _WIDTHS_A_GRID], count, like)
         best = max(found, key=lambda candidate: candidate.explained)
         if best.explained > 0.8 * (flat @ flat) and best.fwhm_nm < found[-1].fwhm_nm:
             break  # a good match, and wider lines already match worse
@@ -67,7 +69,9 @@ def _widths(problem: Problem) -> Iterator[dict[str, float]]:
         yield {name: share * width_nm for name, share in shares.items()}
 
 
-def _slide(problem: Problem, rows: Floats, trials: list[dict[str, float]], count: int) -> Iterator[Candidate]:
+def _slide(
+    problem: Problem, rows: Floats, trials: list[dict[str, float]], count: int, like: dict[str, float] | None
+) -> Iterator[Candidate]:
     """The best matches at each of some rising widths. `rows` are the weights, the flattened data and the baseline."""
     x, shift = problem.pixels.wavelength_nm, problem.parameters["shift_nm"]
     widths_nm = [problem.line_width_nm(each) for each in trials]
@@ -79,7 +83,7 @@ def _slide(problem: Problem, rows: Floats, trials: list[dict[str, float]], count
     for component in problem.components:
         lines = component.emitters.near(origin_nm, x[-1] + margin_nm, _NEGLIGIBLE_SHARE)
         cell = np.maximum((lines.wavelength_nm - origin_nm) / finest_nm, 0.0)
-        for Tv, Tr in _temperatures(problem, component):
+        for Tv, Tr in [(like[component.Tv], like[component.Tr])] if like else _temperatures(problem, component):
             pairs.append({component.Tv: Tv, component.Tr: Tr})
             sticks.append(kernels.deposit(cell, lines.strength, lines.vib_K, lines.rot_K, Tv, Tr, size)[0])
     templates = fft.rfft(np.array(sticks))

@@ -114,6 +114,13 @@ def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
     starts = [
         (each, usable) for each in others if each.explained > (0.3 if doubtful else _RIVAL_SHARE) * best.explained
     ]
+    if doubtful or _misfit(first.point, usable) > _TRACE_OF_MISFIT:
+        # A template at the wrong temperature trades shift for envelope, and can lock on to the neighbouring line.
+        again = candidates(problem, intensity, 3, like=first.point.values)
+        apart = (
+            each for each in again if abs(each.values["shift_nm"] - first.point.values["shift_nm"]) > each.fwhm_nm / 2
+        )
+        starts += [(each, usable) for each in apart if each.explained > 0.95 * again[0].explained]
     if doubtful and not problem.settings.keep_outliers:
         # An atomic line or a spike can outshine the band and capture the search; try without the tallest pixels.
         for ceiling in np.quantile(intensity[usable], _CLIP_QUANTILES):
