@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import tfit
 
-SPECTRA, SERIES = 15, 300
+ROUNDS, BATCH = 11, 100
 MOOSE_SCRIPT = """
 import sys, lmfit, numpy, Moose
 x, y = numpy.loadtxt(sys.argv[1], delimiter=",", skiprows=2, unpack=True)
@@ -50,20 +50,25 @@ def sufficient_mesh(case):
 
 
 def warm_fits():
-    print("| Case | Width | Moose's mesh, points a FWHM | Moose, ms | tfit.fit, ms | Ratio | fit_series, ms | Ratio |")
+    print("| Case | Width | Moose's mesh | Moose, ms | tfit.fit, ms | Ratio | fit_series, ms | Ratio |")
     print("|---" * 8 + "|")
     for fit_width in (False, True):
         for case in PAPER.values():
-            spectra, mesh = [case.noisy(seed, "shot", 200) for seed in range(SERIES)], sufficient_mesh(case)
+            spectra, mesh = [case.noisy(seed, "shot", 200) for seed in range(ROUNDS * BATCH)], sufficient_mesh(case)
             start = {case.system: (0.9 * case.Tv, 1.1 * case.Tr)}
             peer = {"fwhm_nm": case.fwhm_nm, "shift_nm": case.shift_nm, "fit_width": fit_width, "mesh_per_fwhm": mesh}
             options = {"fwhm_nm": None if fit_width else case.fwhm_nm}
-            moose = median(
-                seconds(moose_fit, each.wavelength_nm, each.intensity, start, **peer) for each in spectra[:SPECTRA]
-            )
-            single = median(seconds(tfit.fit, each, case.system, **options) for each in spectra[: 4 * SPECTRA])
             tfit.fit_series(spectra[:2], case.system, **options)
-            series = seconds(tfit.fit_series, spectra, case.system, **options) / SERIES
+            # In turns, so that a machine whose speed drifts treats both alike.
+            rounds = [
+                (
+                    seconds(moose_fit, batch[0].wavelength_nm, batch[0].intensity, start, **peer),
+                    median(seconds(tfit.fit, each, case.system, **options) for each in batch[:9]),
+                    seconds(tfit.fit_series, batch, case.system, **options) / BATCH,
+                )
+                for batch in (spectra[first : first + BATCH] for first in range(0, len(spectra), BATCH))
+            ]
+            moose, single, series = np.median(rounds, axis=0)
             cells = [case.system, "fitted" if fit_width else "given", mesh, f"{1e3 * moose:.0f}"]
             cells += [text for ours in (single, series) for text in (f"{1e3 * ours:.1f}", f"{moose / ours:.0f}")]
             print("|", " | ".join(map(str, cells)), "|", flush=True)
@@ -74,9 +79,8 @@ def whole_processes():
     fit = [*command, file, "--system", "C2"]
     with tempfile.TemporaryDirectory() as scratch:
         options = {"check": True, "capture_output": True, "env": os.environ | {"TFIT_CACHE_DIR": scratch}}
-        print(
-            f"\n| Process | Seconds |\n|---|---|\n| the very first fit | {seconds(subprocess.run, fit, **options):.1f} |"
-        )
+        first = seconds(subprocess.run, fit, **options)
+        print(f"\n| Process | Seconds |\n|---|---|\n| the very first fit | {first:.1f} |")
         runs = {
             "`fit-spectrum FILE --system C2`": fit,
             "the same with `--no-budget`": [*fit, "--no-budget"],

@@ -88,7 +88,7 @@ def main(folder):
         "Flags",
     ]
     print_table(header, [row for entry in found for row in rows(entry, folder)])
-    if vki := [entry for entry in found if "vki" in entry["file"]]:
+    if vki := [entry for entry in found if "vki" in entry["file"] and "C2" in entry["fit"]["system"]]:
         print_table(
             ["File", "Δv", "Window, nm", "T", "Flags"], [row for entry in vki for row in sequence_rows(entry, folder)]
         )

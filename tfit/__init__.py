@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tfit.io.read import read, read_series
     from tfit.molecule.catalogue import lines
     from tfit.report.explore import explore
+    from tfit.report.html import write_report
+    from tfit.report.plots import plot_series
     from tfit.series.run import fit_series
     from tfit.simulation import model, simulate
     from tfit.spectrum import Spectrum
@@ -34,9 +36,11 @@ _MODULES = {
     "fit_series": "series.run",
     "lines": "molecule.catalogue",
     "model": "simulation",
+    "plot_series": "report.plots",
     "read": "io.read",
     "read_series": "io.read",
     "simulate": "simulation",
+    "write_report": "report.html",
 }
 __all__ = [
     "InputError",
@@ -51,9 +55,11 @@ __all__ = [
     "fit_series",
     "lines",
     "model",
+    "plot_series",
     "read",
     "read_series",
     "simulate",
+    "write_report",
 ]
 
 

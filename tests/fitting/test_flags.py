@@ -171,3 +171,8 @@ def test_a_gaussian_for_an_apparatus_with_wings_is_flagged():
     result = tfit.fit(tfit.example("cn_synthetic.csv"), "CN", fwhm_nm=0.1)
     assert result.Tr.value > 1.05 * CN.Tr
     assert "instrument" in codes(result)
+
+
+@pytest.mark.parametrize("name", ["c2_synthetic_hg.csv", "n2p_synthetic_hg.csv"])
+def test_a_lamp_is_not_recognised_as_a_band(name):
+    assert tfit.fit(tfit.example(name)).status == "failed"

@@ -17,10 +17,12 @@ def test_an_independent_simulators_truth_is_recovered_through_its_lamp(shared, s
     assert abs(result.Tr.value - Tr) < 3 * result.Tr.sigma
 
 
-@pytest.mark.parametrize("name", [name for name, entry in CATALOGUE.items() if "reported" in entry])
-def test_reported_temperatures_are_met_within_the_error_bars(shared, name):
-    result = validate.refit(CATALOGUE[name], shared / "measured", budget=True)
-    for system, reported in CATALOGUE[name]["reported"].items():
+@pytest.mark.parametrize(
+    "entry", [each for each in validate.catalogue() if "reported" in each], ids=lambda e: e["file"]
+)
+def test_reported_temperatures_are_met_within_the_error_bars(shared, entry):
+    result = validate.refit(entry, shared / "measured", budget=True)
+    for system, reported in entry["reported"].items():
         for quantity, kelvin in reported.items():
             found = getattr(result[system], quantity)
             assert abs(found.value - kelvin) < min(2 * (found.sigma**2 + found.systematic**2) ** 0.5, 0.12 * kelvin)

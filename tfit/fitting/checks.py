@@ -6,6 +6,7 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.objective import whitener
+from tfit.fitting.parameters import TEMPERATURE_RANGE_K
 from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty, unit_cost
 from tfit.radiation.emitters import Emitters
@@ -80,6 +81,11 @@ def rival_value(solution: Solution, uncertainty: Uncertainty, name: str) -> floa
 def on_bound(solution: Solution, name: str) -> bool:
     parameter, value = solution.problem.parameters[name], solution.point.values[name]
     return not parameter.fixed and any(math.isclose(value, end, rel_tol=1e-3) for end in (parameter.lo, parameter.hi))
+
+
+def ran_away(solution: Solution, name: str) -> bool:
+    """Whether a temperature ended at an end of the whole range that is searched by default."""
+    return any(math.isclose(solution.point.values[name], end, rel_tol=1e-3) for end in TEMPERATURE_RANGE_K)
 
 
 def poor_misfit(solution: Solution) -> float:

@@ -103,6 +103,10 @@ def _withhold_undetermined(
         if found or name not in meaningful:
             estimates[name] = Estimate(unit="K")
         doubts += found
+    for names in roles.values():
+        # Where Tr ran away altogether, the model is not this band, and its Tv means no more.
+        if names.keys() == {"Tr", "Tv"} and checks.ran_away(solution, names["Tr"]) and estimates[names["Tv"]].sigma:
+            estimates[names["Tv"]] = Estimate(unit="K")
     return doubts
 
 

@@ -79,7 +79,7 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
     params = _Uncopied()
     for name in parameters.searched:
         each = parameters[name]
-        params.add(name, point.values[name], name not in descent.pinned, each.lo, each.hi)
+        params[name] = lmfit.Parameter(name, point.values[name], name not in descent.pinned, each.lo, each.hi)
     seen = [point]
 
     def at(trial: lmfit.Parameters) -> Point:
@@ -124,8 +124,9 @@ def _step(objective: Objective, point: Point, searched: list[Parameter], trust: 
     lower, upper = np.array(limits).reshape(-1, 2).T.copy()
     hessian, gradient = point.jacobian @ point.jacobian.T, point.jacobian @ point.weighted
     step = box_minimum(hessian, gradient, lower, upper)
-    slack = 1e-9 * (upper - lower)
-    edge = (step >= upper - slack) * 1.0 - (step <= lower + slack)
+    slack = 1e-3 * (upper - lower)
+    # One that sits on a bound counts as against it, even if the step would lift it off.
+    edge = (np.maximum(step, 0) >= upper - slack) * 1.0 - (np.minimum(step, 0) <= lower + slack)
     return step, float(step @ (2 * gradient - hessian @ step)), edge
 
 

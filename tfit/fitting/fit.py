@@ -81,8 +81,7 @@ def fit(
     return fit_with(as_spectrum(options.pop("spectrum")), Settings.of(**options))
 
 
-def fit_with(spectrum: Spectrum, settings: Settings, start: Mapping[str, float] | None = None) -> Result:
-    """`start`, such as the values of a similar spectrum, saves the search wherever it leads to a good fit."""
+def fit_with(spectrum: Spectrum, settings: Settings) -> Result:
     blank = Result(spectrum, settings, dict(versions()))
     datasets = settings.datasets
     ready = corrected(spectrum, settings)
@@ -92,4 +91,4 @@ def fit_with(spectrum: Spectrum, settings: Settings, start: Mapping[str, float] 
         if found.pixels is None:
             return replace(blank, flags=(flags.no_signal(found.tried),), notes=(*ready.notes, *blank.notes))
         return conclude(blank, solved(found.pixels, settings, found.present))
-    return conclude(blank, solved(select(ready, settings, datasets), settings, datasets, start, hint=True))
+    return conclude(blank, solved(select(ready, settings, datasets), settings, datasets))

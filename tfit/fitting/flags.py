@@ -18,7 +18,7 @@ _ADVICE = "look at --plot; then try another --system for overlapping bands, a na
 def no_signal(systems: Sequence[str]) -> Flag:
     return Flag(
         "no_signal",
-        f"No band of {' or '.join(systems)} can be told from the noise and from other structure: "
+        f"No band of {', '.join(systems)} can be told from the noise and from other structure: "
         "check --system, --window and the wavelength axis, or add up more exposures.",
     )
 

@@ -20,8 +20,8 @@ from tfit.fitting.solve import Solution, refit
 from tfit.fitting.uncertainty import Uncertainty, unit_cost
 
 Interval = tuple[float | None, float | None]
-_STEPS, _MOST_ROUNDS, _SEED = 400, 8, 0
-_MEMORIES = 20  # autocorrelation times that a chain must span
+_STEPS, _MOST_ROUNDS, _SEED = 400, 12, 0
+_MEMORIES = 40  # autocorrelation times that a chain must span
 
 
 def profile(solution: Solution, uncertainty: Uncertainty, name: str) -> Interval:

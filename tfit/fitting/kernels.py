@@ -1,4 +1,4 @@
-"""Two small iterations that a fit runs many times, too short for library calls to pay."""
+"""Small loops that a fit runs many times, too short for library calls to pay."""
 
 import numba
 import numpy as np
@@ -58,3 +58,36 @@ def variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) ->
             for i in range(size):
                 variance[i] += coefficients[a] * terms[a, i]
     return coefficients
+
+
+@compiled((VECTOR,))
+def variance_terms(signal: Floats) -> Floats:
+    """How scatter can follow a signal: read noise, shot noise, errors of intensity, and errors of position."""
+    terms = np.ones((4, signal.size))
+    lowest, height = signal.min(), signal.max() - signal.min() + 1e-300
+    for i in range(signal.size):
+        middle = min(max(i, 1), signal.size - 2)
+        terms[1, i] = (signal[i] - lowest) / height
+        terms[2, i] = terms[1, i] ** 2
+        terms[3, i] = ((signal[middle + 1] - signal[middle - 1]) / height) ** 2
+    steepest = terms[3].max() + 1e-300
+    for i in range(signal.size):
+        terms[3, i] /= steepest
+    return terms
+
+
+@compiled((MATRIX, VECTOR, MATRIX))
+def beyond(rows: Floats, weights: Floats, basis: Floats) -> Floats:
+    """The weighted rows, less their parts along the orthonormal basis."""
+    count, size = rows.shape
+    rest = np.empty((count, size))
+    for row in range(count):
+        for i in range(size):
+            rest[row, i] = rows[row, i] * weights[i]
+        for direction in range(basis.shape[0]):
+            part = 0.0
+            for i in range(size):
+                part += rest[row, i] * basis[direction, i]
+            for i in range(size):
+                rest[row, i] -= part * basis[direction, i]
+    return rest

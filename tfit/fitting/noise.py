@@ -1,9 +1,11 @@
 """How large the noise is at each pixel, judged from the residual, and which pixels stand out of it."""
 
+import math
+
 import numpy as np
 
 from tfit.arrays import Bools, Floats
-from tfit.fitting.kernels import variance_mixture
+from tfit.fitting.kernels import variance_mixture, variance_terms
 from tfit.fitting.objective import Point
 
 OUTLIER_SIGMAS = 5.5
@@ -12,18 +14,6 @@ _ROBUST_DOF = 3.0
 _ROBUST_SHARE = 0.632  # of Gaussian noise's variance that Student's t with three degrees of freedom reports
 _LEAST_VARIANCE = 0.02  # of the mean, so that a few quiet pixels cannot take over a fit
 _LEAST_OUTLIER = 0.01  # of the peak: models are no better than this, and the fit hardly feels less
-
-
-def variance_terms(signal: Floats) -> Floats:
-    """How scatter can follow a signal: read noise, shot noise, errors of intensity, and errors of position."""
-    terms = np.ones((4, signal.size))
-    terms[1] = signal - signal.min()
-    terms[1] /= terms[1].max() or 1.0
-    terms[2] = terms[1] ** 2
-    terms[3, 1:-1] = (terms[1, 2:] - terms[1, :-2]) ** 2
-    terms[3, [0, -1]] = terms[3, [1, -2]]
-    terms[3] /= terms[3].max() or 1.0
-    return terms
 
 
 def variance_of(residual: Floats, signal: Floats, used: Bools, *, robust: bool = False) -> Floats:
@@ -39,12 +29,13 @@ def variance_of(residual: Floats, signal: Floats, used: Bools, *, robust: bool =
     return np.maximum(variance, _LEAST_VARIANCE * variance.mean() + 1e-12) * (typical / share)
 
 
-def roughness(residual: Floats, used: Bools) -> Floats:
-    """Second differences, scaled so that white noise keeps its variance while a smooth misfit drops out."""
-    kept = residual[used]
-    rough = np.zeros(residual.size)
-    rough[np.flatnonzero(used)[1:-1]] = (2 * kept[1:-1] - kept[:-2] - kept[2:]) / np.sqrt(6)
-    return rough
+def misfit(point: Point, used: Bools) -> float:
+    """The residual's rms beyond white noise, over that of the signal about the baseline."""
+    residual, signal = point.residual[used], point.signal[used]
+    # Second differences keep six times the variance of white noise, while a smooth misfit drops out.
+    bends = 2 * residual[1:-1] - residual[:-2] - residual[2:]
+    signal -= signal.sum() / signal.size
+    return math.sqrt(max(float(residual @ residual - bends @ bends / 6), 0.0)) / (math.sqrt(signal @ signal) + 1e-150)
 
 
 def correlation_sigmas(residual: Floats) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tfit.arrays import Floats
+from tfit.fitting.kernels import beyond
 from tfit.fitting.problem import Problem
 from tfit.radiation.model import Model
 
@@ -38,8 +39,9 @@ class Objective:
         self._held_terms = [name for name in problem.baseline if name not in parameters.direct]
         self._polynomials = np.array([problem.baseline[name] for name in self._terms]).reshape(-1, weights.size)
         weighted = self._polynomials * weights
-        self._to_orthonormal = whitener(weighted)
-        self._orthonormal = self._to_orthonormal @ weighted
+        to_orthonormal = whitener(weighted)
+        self._orthonormal = to_orthonormal @ weighted
+        self._to_terms = to_orthonormal.T @ self._orthonormal * weights
 
     def __call__(self, values: dict[str, float]) -> Point:
         values = self.problem.parameters.tie(values)
@@ -51,27 +53,22 @@ class Objective:
 
     def flattened(self, rows: Floats) -> Floats:
         """Weighted rows, less the part that the baseline can absorb."""
-        rows = rows * self.weights
-        return rows - (rows @ self._orthonormal.T) @ self._orthonormal
+        return beyond(rows.reshape(-1, self.weights.size), self.weights, self._orthonormal).reshape(rows.shape)
 
     def project(self, values: dict[str, float], curves: Floats) -> Point:
-        problem, shapes = self.problem, curves[:, 0]
-        scales = np.array([values[name] for name in self._scales]) * ~self._direct
-        held_baseline = sum(values[name] * problem.baseline[name] for name in self._held_terms)
-        target = problem.pixels.intensity - held_baseline
-        flat_shapes = self.flattened(shapes[self._direct])
-        scales[self._direct] = _amplitudes(flat_shapes, self.flattened(target - scales @ shapes))
+        intensity, shapes, direct = self.problem.pixels.intensity, curves[:, 0], self._direct
+        scales = np.array([0.0 if solved else values[name] for name, solved in zip(self._scales, direct, strict=True)])
+        held_baseline = sum(values[name] * self.problem.baseline[name] for name in self._held_terms)
+        target = intensity - held_baseline
+        scales[direct], active = _amplitudes(self.flattened(shapes[direct]), self.flattened(target - scales @ shapes))
         signal = scales @ shapes
-        terms = self._orthonormal @ ((target - signal) * self.weights) @ self._to_orthonormal
+        terms = self._to_terms @ (target - signal)
         baseline = terms @ self._polynomials + held_baseline
-        residual = problem.pixels.intensity - signal - baseline
+        residual = intensity - signal - baseline
         values = values | dict(zip(self._scales + self._terms, scales.tolist() + terms.tolist(), strict=True))
 
         slopes = self._slopes(values, scales, curves)
-        active = flat_shapes[scales[self._direct] > 0]
-        active = whitener(active) @ active
-        jacobian = self.flattened(slopes)
-        jacobian -= (jacobian @ active.T) @ active
+        jacobian = beyond(slopes, self.weights, np.concatenate((self._orthonormal, active)))
         weighted = residual * self.weights
         return Point(values, curves, signal, baseline, residual, slopes, weighted, jacobian, float(weighted @ weighted))
 
@@ -112,10 +109,13 @@ def pseudoinverse(jacobian: Floats) -> tuple[Floats, Floats]:
     return influence, basis[spanned]
 
 
-def _amplitudes(shapes: Floats, target: Floats) -> Floats:
-    """Non-negative least squares."""
-    squares = np.einsum("ij,ij->i", shapes, shapes) + 1e-280
-    if squares.size <= 1:
-        return np.maximum(shapes @ target / squares, 0.0)
-    norms = np.sqrt(squares)
-    return nnls(shapes.T / norms, target, maxiter=50 * norms.size)[0] / norms
+def _amplitudes(shapes: Floats, target: Floats) -> tuple[Floats, Floats]:
+    """Non-negative least squares, and an orthonormal basis of the shapes that it keeps."""
+    norms = np.sqrt(np.vecdot(shapes, shapes)) + 1e-140
+    units = shapes / norms[:, None]
+    if norms.size <= 1:
+        amplitudes = np.maximum(units @ target, 0.0)
+        return amplitudes / norms, units[amplitudes > 0]
+    amplitudes = nnls(units.T, target, maxiter=50 * norms.size)[0]
+    kept = units[amplitudes > 0]
+    return amplitudes / norms, whitener(kept) @ kept

@@ -8,6 +8,7 @@ from scipy import special
 from tfit.arrays import Floats
 from tfit.errors import InputError
 from tfit.fitting.checks import system_signal
+from tfit.fitting.kernels import beyond
 from tfit.fitting.noise import correlation_sigmas
 from tfit.fitting.objective import pseudoinverse
 from tfit.fitting.solve import Solution
@@ -21,7 +22,7 @@ _NOTABLE_DEPARTURE = 0.035  # of the signal's rms
 
 def non_boltzmann(solution: Solution, uncertainty: Uncertainty, system: str) -> str | None:
     """Which populations, "vibrational" or "rotational", would fit significantly and notably better if free."""
-    if correlation_sigmas(solution.point.weighted[solution.used]) < 2:
+    if correlation_sigmas(solution.point.weighted[solution.used]) < 2.5:
         return None  # a white residual leaves nothing to explain
     index = [each.system for each in solution.problem.components].index(system)
     Tr = solution.point.values[solution.problem.components[index].Tr]
@@ -89,12 +90,9 @@ def _would_move(solution: Solution, uncertainty: Uncertainty, shapes: Floats) ->
 def _worth_testing(solution: Solution, uncertainty: Uncertainty, rough_shape: Floats) -> bool:
     """A cheap first look: the residual has structure, or follows a rough stand-in for the shape in question."""
     residual = solution.point.weighted[solution.used]
-    shape = (rough_shape * solution.objective.weights)[solution.used]
-    shape -= (uncertainty.basis @ shape) @ uncertainty.basis
-    return (
-        correlation_sigmas(residual) > 3
-        or (shape @ residual) ** 2 > 8 * (shape @ shape) * (residual @ residual) / shape.size
-    )
+    shape = beyond(rough_shape[None, solution.used], solution.objective.weights[solution.used], uncertainty.basis)[0]
+    along = float(shape @ residual) ** 2 * shape.size / float((shape @ shape) * (residual @ residual) + 1e-300)
+    return correlation_sigmas(residual) > 3 or along > 8
 
 
 def _explained_by(solution: Solution, uncertainty: Uncertainty, shapes: Floats) -> Floats:

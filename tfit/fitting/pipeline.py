@@ -17,13 +17,11 @@ def solved(
     settings: Settings,
     datasets: Sequence[Dataset],
     start: Mapping[str, float] | None = None,
-    *,
-    hint: bool = False,
 ) -> Solution:
     """Other populations start from the Boltzmann fit, which finds the shift and the widths."""
     if settings.populations == "boltzmann":
-        return solve(pose(pixels, settings, datasets), start, hint=hint)
-    boltzmann = solve(pose(pixels, _without_later_parameters(settings), datasets), start, hint=hint)
+        return solve(pose(pixels, settings, datasets), start)
+    boltzmann = solve(pose(pixels, _without_later_parameters(settings), datasets), start)
     if not boltzmann.point.signal.any():
         return boltzmann
     solution = solve(*freed(boltzmann, settings))

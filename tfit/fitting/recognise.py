@@ -9,14 +9,14 @@ from tfit.errors import InputError
 from tfit.fitting import checks
 from tfit.fitting.problem import Problem, pose
 from tfit.fitting.search import candidates
-from tfit.fitting.selection import Pixels, default_datasets, select
+from tfit.fitting.selection import Pixels, default_datasets, default_window, select
 from tfit.fitting.settings import Settings
 from tfit.fitting.solve import Solution, solve
 from tfit.fitting.uncertainty import estimate
 from tfit.molecule.dataset import Dataset
 from tfit.spectrum import Spectrum
 
-_WORST_MISFIT = 0.5
+_WORST_MISFIT = 0.3
 _COMPANION_GAIN = 0.8  # a further system must bring the scatter down to this share
 _COMPANION_SHARE = 0.02  # and carry this much of the signal
 _MOST_SYSTEMS = 3
@@ -74,11 +74,17 @@ def _in_range(datasets: list[Dataset], lo_nm: float, hi_nm: float) -> list[Datas
 
 def _fit_alone(spectrum: Spectrum, settings: Settings, datasets: list[Dataset]) -> list[Solution]:
     """Each system from its best start alone; the full search, slow where nothing fits, only where it may decide."""
-    pixels = {each: select(spectrum, settings, [each]) for each in datasets}
-    quick = [fit for each in datasets if (fit := _try(pixels[each], settings, [each], _first_start))]
+    pixels = {}
+    for each in datasets:
+        try:
+            pixels[each] = select(spectrum, settings, [each])
+        except InputError:
+            if settings.window or default_window(spectrum, [each]) is None:
+                raise  # the fault is the spectrum's, and not that this system's band falls into a gap
+    quick = [fit for each in pixels if (fit := _try(pixels[each], settings, [each], _first_start))]
     if any(not checks.poor_misfit(fit) and not fit.outliers.any() for fit in quick):
         return quick
-    return [fit for each in datasets if (fit := _try(pixels[each], settings, [each], lambda _: None))]
+    return [fit for each in pixels if (fit := _try(pixels[each], settings, [each], lambda _: None))]
 
 
 def _first_start(problem: Problem) -> dict[str, float]:
@@ -96,7 +102,12 @@ def _try(
         return None
     uncertainty = estimate(solution)
     sigmas = min(checks.significance(solution, uncertainty, each.system) for each in datasets)
-    return solution if sigmas > checks.DETECTION_SIGMAS and not checks.only_a_hump(solution) else None
+    # At some absurd temperature, any system resembles an atomic line or a hump.
+    first = problem.components[0]
+    absurd = checks.on_bound(solution, first.Tr) or all(
+        checks.unconstrained(solution, uncertainty, name) for name in (first.Tr, first.Tv)
+    )
+    return solution if sigmas > checks.DETECTION_SIGMAS and not absurd and not checks.only_a_hump(solution) else None
 
 
 def _with_companion(best: Solution, possible: list[Dataset]) -> Solution | None:

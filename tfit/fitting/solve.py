@@ -42,15 +42,13 @@ class Solution:
 
     @cached_property
     def misfit(self) -> float:
-        return _misfit(self.point, self.used)
+        return noise.misfit(self.point, self.used)
 
 
-def solve(problem: Problem, start: Mapping[str, float] | None = None, *, hint: bool = False) -> Solution:
-    """The best fit. Start values are searched for if none are given, or if those given as a mere `hint` fit badly."""
+def solve(problem: Problem, start: Mapping[str, float] | None = None) -> Solution:
+    """The best fit; with no start values, they are searched for."""
     pixels = problem.pixels
     rough, outliers = _attempt(problem, start, pixels.usable) if start else _best_attempt(problem)
-    if start and hint and (_doubtful(rough, outliers) or rough.point.signal.std() < 3 * rough.point.residual.std()):
-        rough, outliers = _best_attempt(problem)
     weights = noise.weights_for(rough.point, pixels.usable & ~outliers, pixels.sigma)
     weighted = descend(*rough.objective.reweighted(weights, rough.point), _ROUGHLY)
     best, *rivals = sorted([weighted, *_other_minima(weighted)], key=lambda each: (not each.converged, each.point.cost))
@@ -63,12 +61,6 @@ def solve(problem: Problem, start: Mapping[str, float] | None = None, *, hint: b
 def refit(problem: Problem, start: Mapping[str, float], weights: Floats) -> Descent:
     """The minimum nearest to `start`, with the weights given."""
     return descend(*_begin(problem, start, weights), 0.01)
-
-
-def _misfit(point: Point, used: Bools) -> float:
-    """The residual's rms beyond white noise, over that of the signal about the baseline."""
-    excess = np.sum(point.residual[used] ** 2) - np.sum(noise.roughness(point.residual, used) ** 2)
-    return float(np.sqrt(max(excess, 0.0) / (np.var(point.signal[used]) * np.count_nonzero(used) + 1e-300)))
 
 
 def _begin(problem: Problem, start: Mapping[str, float], weights: Floats) -> tuple[Objective, Point]:
@@ -88,7 +80,9 @@ def _other_minima(found: Descent) -> Iterator[Descent]:
         return
     spreads = residual.std() * np.linalg.norm(pseudoinverse(point.jacobian)[0], axis=1)
     sigmas = dict(zip(problem.parameters.searched, spreads, strict=True))
-    structured = noise.correlation_sigmas(residual) > 4 and _misfit(point, objective.weights > 0) > _TRACE_OF_MISFIT
+    structured = (
+        noise.correlation_sigmas(residual) > 4 and noise.misfit(point, objective.weights > 0) > _TRACE_OF_MISFIT
+    )
     for each in problem.components:
         loose = any(sigmas.get(name, 0) > _LOOSE * point.values[name] for name in (each.Tv, each.Tr))
         for Tv, Tr in _CORNERS_K if loose or structured else ():
@@ -110,11 +104,12 @@ def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
     usable, intensity = problem.pixels.usable, problem.pixels.intensity
     best, *others = candidates(problem, intensity, 4)
     first, outliers = _attempt(problem, best.values, usable)
-    doubtful = _doubtful(first, outliers)
+    misfit = noise.misfit(first.point, usable & ~outliers)
+    doubtful = outliers.any() or not first.converged or misfit > _SMALL_MISFIT
     starts = [
         (each, usable) for each in others if each.explained > (0.3 if doubtful else _RIVAL_SHARE) * best.explained
     ]
-    if doubtful or _misfit(first.point, usable) > _TRACE_OF_MISFIT:
+    if doubtful or misfit > _TRACE_OF_MISFIT:
         # A template at the wrong temperature trades shift for envelope, and can lock on to the neighbouring line.
         again = candidates(problem, intensity, 3, like=first.point.values)
         apart = (
@@ -136,14 +131,6 @@ def _best_attempt(problem: Problem) -> tuple[Descent, Bools]:
     residuals = np.array([descent.point.residual[usable] for descent, _ in attempts])
     scatter = 3 * np.quantile(np.abs(residuals), 0.68, axis=1).min() + 1e-150
     return attempts[int(np.log1p((residuals / scatter) ** 2).sum(axis=1).argmin())]
-
-
-def _doubtful(descent: Descent, outliers: Bools) -> bool:
-    return (
-        bool(outliers.any())
-        or not descent.converged
-        or _misfit(descent.point, descent.objective.weights > 0) > _SMALL_MISFIT
-    )
 
 
 def _attempt(problem: Problem, start: Mapping[str, float], trusted: Bools) -> tuple[Descent, Bools]:

@@ -1,17 +1,14 @@
 """The covariance of the fitted parameters, for noise that is unequal and correlated and a lamp that is uncertain."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
 
 from tfit.arrays import Floats
-from tfit.fitting import noise
+from tfit.fitting import autoregression, noise
 from tfit.fitting.objective import pseudoinverse
 from tfit.fitting.solve import Solution
-
-_LONGEST_MEMORY = 24  # pixels
-_ORDER_PENALTY = 3.0  # in chi-square, for each further autoregressive term
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +16,12 @@ class Scatter:
     """Noise as a standard deviation at each pixel times a stationary autoregressive process."""
 
     deviation: Floats
-    power: Floats  # of that process, at the frequencies of a padded real FFT
+    memory: Floats  # of that process, whose shocks have unit variance
 
     def covariance(self, rows: Floats) -> Floats:
         """The covariance of rows @ noise."""
-        spectra = _spectra(rows * self.deviation, self.power.size).view(float)
-        return (spectra * np.repeat(self.power, 2)) @ spectra.T
+        responses = autoregression.shock_responses(np.ascontiguousarray(rows * self.deviation), self.memory)
+        return responses @ responses.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +42,7 @@ class Uncertainty:
 
     def _root(self, matrix: Floats, name: str) -> float:
         index = self.names.index(name)
-        return float(np.sqrt(max(matrix[index, index], 0.0)))
+        return math.sqrt(max(matrix[index, index], 0.0))
 
 
 def unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
@@ -61,7 +58,9 @@ def estimate(solution: Solution) -> Uncertainty:
     linear = {
         each.scale: curves[0] for each, curves in zip(problem.components, point.curves, strict=True)
     } | problem.baseline
-    jacobian = (np.vstack([point.slopes, *(linear[name] for name in parameters.direct)]) * weights)[:, used]
+    jacobian = (np.vstack([point.slopes, *(linear[name] for name in parameters.direct)]) * weights).compress(
+        used, axis=1
+    )
     influence, basis = pseudoinverse(jacobian)
     if parameters.tied:
         tied = parameters.chain(point.values).T @ influence[: len(parameters.searched)]
@@ -77,41 +76,10 @@ def estimate(solution: Solution) -> Uncertainty:
 
 
 def scatter_of(residual: Floats, signal: Floats, basis: Floats) -> Scatter:
-    """The noise behind a residual. The fit took out the noise along `basis`, and that is put back."""
-    count = residual.size
-    deviation = np.sqrt(noise.variance_of(residual, signal, np.ones(count, bool)))
-    terms = fft.next_fast_len(count // 2 + max(count // 4, 64), real=True) + 1
-    spectra = np.abs(_spectra(np.vstack([residual / deviation, basis]), terms)) ** 2
-    periodogram, absorbed = spectra[0], spectra[1:]
-    power, order = _autoregression(periodogram / count, count, None)
-    for _ in range(1 if count > 100 * len(basis) else 3):
-        power, _ = _autoregression((periodogram + (absorbed @ power) @ absorbed) / count, count, order)
-    # A variance judged from few independent points is itself uncertain, as in Student's t.
-    dof = max(count - len(basis), 3) / (1 + 2 * order)
-    return Scatter(deviation, power * (1 + 2 / dof))
-
-
-def _spectra(rows: Floats, terms: int) -> np.ndarray:
-    """Padded Fourier transforms, scaled so that their squares add up to those of the rows."""
-    spectra = fft.rfft(rows, 2 * terms - 2) / np.sqrt(terms - 1)
-    spectra[:, :: terms - 1] /= np.sqrt(2)
-    return spectra
-
-
-def _autoregression(periodogram: Floats, count: int, order: int | None) -> tuple[Floats, int]:
-    """The power spectrum of the Yule-Walker fit, and its order, which is chosen if not given."""
-    size = 2 * periodogram.size - 2
-    lags = (order or max(1, min(_LONGEST_MEMORY, count // 12))) + 1
-    symmetric = periodogram * (size / 2)
-    symmetric[:: periodogram.size - 1] *= 2
-    autocovariance = fft.irfft(symmetric)[:lags]
-    autocovariance[0] = autocovariance[0] * (1 + 1e-9) + 1e-100
-    factor = np.linalg.cholesky(autocovariance[np.abs(np.arange(lags)[:, None] - np.arange(lags))])
-    if order is None:
-        # The diagonal holds the prediction error of each order.
-        order = 1 + int(np.argmin((2 * count * np.log(factor.diagonal()) + _ORDER_PENALTY * np.arange(lags))[1:]))
-    whitening = linalg.lapack.dtrtri(factor[: order + 1, : order + 1], lower=1)[0][-1]
-    return np.abs(fft.rfft(whitening, size)) ** -2, order
+    """The noise behind the residual of a fit that could absorb whatever lies along `basis`."""
+    deviation = np.sqrt(noise.variance_of(residual, signal, np.ones(residual.size, bool)))
+    memory, variance = autoregression.fitted(residual / deviation, np.ascontiguousarray(basis))
+    return Scatter(deviation * math.sqrt(variance), memory)
 
 
 def _calibration_changes(solution: Solution) -> Floats:
