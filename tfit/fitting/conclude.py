@@ -58,7 +58,7 @@ def conclude(blank: Result, solution: Solution) -> Result:
         outliers=left_out,
         budget=rows,
         citations=tuple(dict.fromkeys(source for each in problem.datasets for source in each.citations)),
-        lmfit=solution.lmfit,
+        _lmfit=solution.lmfit,
         _bands=partial(bands_of, solution),
     )
 

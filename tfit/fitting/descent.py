@@ -23,14 +23,28 @@ class Descent:
     pinned: tuple[str, ...] = ()  # pressed against a bound, or too weakly felt to be stepped freely
 
 
-class _Uncopied(lmfit.Parameters):
-    """Spares a fit two chores of lmfit's that take longer than the minimisation: a deep copy, and `uvars`."""
+class _Lean(lmfit.Parameters):
+    """Parameters with no expressions. It spares a fit three chores of lmfit's that take longer than the minimisation:
+    a new interpreter, a deep copy, and `uvars`."""
 
-    def __deepcopy__(self, memo: object) -> "_Uncopied":
+    _asteval = lmfit.Parameters()._asteval
+
+    def __init__(self) -> None:
+        dict.__init__(self)
+
+    def __deepcopy__(self, memo: object) -> "_Lean":
         return self
 
     def create_uvars(self, covar: object = None) -> dict[str, object]:
         return {}
+
+
+def for_users(result: lmfit.minimizer.MinimizerResult) -> lmfit.minimizer.MinimizerResult:
+    """A result of `polish`, with ordinary Parameters."""
+    lean, result.params = result.params, lmfit.Parameters()
+    result.params.add_many(*lean.values())
+    result.uvars = result.params.create_uvars(result.covar)
+    return result
 
 
 def descend(objective: Objective, point: Point, tolerance: float, known: Point | None = None) -> Descent:
@@ -45,7 +59,6 @@ def descend(objective: Objective, point: Point, tolerance: float, known: Point |
     for _ in range(_MOST_STEPS):
         if known and point.cost > known.cost and all(_near(each, point, known) for each in searched):
             break
-        objective, point = _regridded(objective, point)
         step, gain, edge = _step(objective, point, searched, trust)
         # A temperature too low to be felt gains nothing at first, but must be let climb.
         climbing = any(
@@ -53,14 +66,15 @@ def descend(objective: Objective, point: Point, tolerance: float, known: Point |
             for each, side in zip(searched, edge, strict=True)
         )
         limit = tolerance * point.cost / count
-        if (gain <= limit * (0.02 if edge.any() else 1) and not climbing) or trust < 1e-4:
+        if (gain <= limit * (0.02 if (edge * step).any() else 1) and not climbing) or trust < 1e-4:
             pinned = tuple(each.name for each, side in zip(searched, edge, strict=True) if side)
             return Descent(objective, point, True, pinned)
         moved = {each.name: _moved(each, point.values[each.name], by) for each, by in zip(searched, step, strict=True)}
-        trial = objective(point.values | moved)
+        regridded = _regridded(objective, point.values | moved)
+        trial = regridded(point.values | moved)
         achieved = point.cost - trial.cost
         if achieved >= -1e-9 * limit:
-            point = trial
+            objective, point = regridded, trial
         trust = (
             min(1.0, trust * 2)
             if achieved >= 0.2 * gain - 1e-9 * limit
@@ -76,7 +90,7 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
     rows = [row for row, name in enumerate(parameters.searched) if name not in descent.pinned]
     if not rows or not descent.converged or not point.signal.any():
         return descent, None
-    params = _Uncopied()
+    params = _Lean()
     for name in parameters.searched:
         each = parameters[name]
         params[name] = lmfit.Parameter(name, point.values[name], name not in descent.pinned, each.lo, each.hi)
@@ -101,7 +115,6 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
         gtol=math.sqrt(tolerance) / 3,
         max_nfev=200,
     )
-    result.params.__class__ = lmfit.Parameters
     return Descent(objective, at(result.params), bool(result.success), descent.pinned), result
 
 
@@ -110,12 +123,11 @@ def _near(parameter: Parameter, one: Point, other: Point) -> bool:
     return parameter.kind != "temperature" or math.isclose(one.values[name], other.values[name], rel_tol=0.2)
 
 
-def _regridded(objective: Objective, point: Point) -> tuple[Objective, Point]:
+def _regridded(objective: Objective, values: dict[str, float]) -> Objective:
     problem = objective.problem
-    if _GRID_SERVES[0] < problem.line_width_nm(point.values) / objective.model.fwhm_nm < _GRID_SERVES[1]:
-        return objective, point
-    objective = Objective(problem, problem.model(point.values), objective.weights)
-    return objective, objective(point.values)
+    if _GRID_SERVES[0] < problem.line_width_nm(values) / objective.model.fwhm_nm < _GRID_SERVES[1]:
+        return objective
+    return Objective(problem, problem.model(values), objective.weights)
 
 
 def _step(objective: Objective, point: Point, searched: list[Parameter], trust: float) -> tuple[Floats, float, Floats]:

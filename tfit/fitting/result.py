@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from tfit.errors import InputError, unknown
+from tfit.fitting.descent import for_users
 from tfit.fitting.records import Band, Curves, Estimate, Flag, Outlier, SystemResult, Variation
 from tfit.fitting.settings import Settings
 from tfit.spectrum import Spectrum
@@ -36,7 +37,6 @@ class Result:
         tried: The systems that recognition considered, where none was named.
         citations: The sources of the constants used.
         versions: Of tfit and the libraries that computed this.
-        lmfit: The MinimizerResult of the last minimisation; None once saved or pickled.
     """
 
     spectrum: Spectrum
@@ -52,7 +52,7 @@ class Result:
     budget: tuple[Variation, ...] = ()
     tried: tuple[str, ...] = ()
     citations: tuple[str, ...] = ()
-    lmfit: Any = None
+    _lmfit: Any = None
     _curves: Curves | None = None
     _bands: Callable[[], tuple[Band, ...]] | tuple[Band, ...] = ()
 
@@ -80,6 +80,11 @@ class Result:
     def bands(self) -> tuple[Band, ...]:
         """The bands that make up the fitted spectrum, the strongest first."""
         return self._bands() if callable(self._bands) else self._bands
+
+    @cached_property
+    def lmfit(self) -> Any:
+        """lmfit's MinimizerResult of the last minimisation; None once saved or pickled."""
+        return self._lmfit and for_users(self._lmfit)
 
     @property
     def input_sha256(self) -> str:
@@ -163,7 +168,7 @@ class Result:
         return result_html(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_bands": self.bands, "lmfit": None}
+        return vars(self) | {"_bands": self.bands, "_lmfit": None, "lmfit": None}
 
     def _only(self, name: str) -> Estimate:
         if len(self.systems) > 1:

@@ -43,7 +43,7 @@ class Emitters:
     def between(self, lo_nm: float, hi_nm: float) -> "Emitters":
         return self[slice(*np.searchsorted(self.wavelength_nm, (lo_nm, hi_nm)))]
 
-    def near(self, lo_nm: float, hi_nm: float, negligible: float = 2e-5) -> "Emitters":
+    def near(self, lo_nm: float, hi_nm: float, negligible: float = 1e-4) -> "Emitters":
         """The lines of at least this range, less the weakest, whose share is negligible at every temperature."""
         return _significant(self, math.floor(2 * lo_nm) / 2, math.ceil(2 * hi_nm) / 2, negligible)
 
