@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MEDIA = ("air", "vacuum")
 X_UNITS = ("nm", "pixel", "unknown")
+LOGARITHMIC = "The intensities are headed as decibels or logarithms; a fit needs them on a linear scale."
 MAX_POINTS = 5_000_000
 
 

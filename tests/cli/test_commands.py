@@ -130,3 +130,15 @@ def test_help_shows_examples_and_imports_nothing_heavy():
 def test_every_public_name_can_be_imported():
     assert sorted(tfit.__all__) == sorted(tfit._MODULES)
     assert all(callable(getattr(tfit, name)) for name in tfit.__all__)
+
+
+@pytest.mark.parametrize(
+    "words", [("simulate", "--system", "CN", "--tr", 300), ("lines", "--system", "CH"), ("calibrate", LAMP)]
+)
+def test_no_command_replaces_a_file_unasked(capsys, tmp_path, words):
+    precious = tmp_path / "precious.csv"
+    precious.write_text("mine", encoding="utf-8")
+    assert run(capsys, *words, "-o", precious)[0] == 2
+    assert precious.read_text(encoding="utf-8") == "mine"
+    assert run(capsys, *words, "-o", precious, "--overwrite")[0] == 0
+    assert precious.read_text(encoding="utf-8") != "mine"

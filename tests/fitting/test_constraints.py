@@ -80,6 +80,9 @@ def test_the_lmfit_result_is_within_reach():
         ({"tie": {"Tv": "open('x')"}}, "may hold only"),
         ({"tie": {"Tv": "Tr.real"}}, "may hold only"),
         ({"tie": {"Tv": "Tr / 0"}}, "cannot be computed"),
+        ({"tie": {"Tv": "exp(Tr)"}}, "cannot be computed"),
+        ({"tie": {"Tv": "sqrt(Tr - 9000)"}}, "cannot be computed"),
+        ({"fix": {"Tr": 4900}, "bounds": {"Tr": (100, 200)}}, "outside its bounds"),
     ],
 )
 def test_bad_constraints_are_refused(options, cause, capsys):

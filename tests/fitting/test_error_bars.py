@@ -44,7 +44,11 @@ def test_a_faint_lamp_widens_sigma_by_as_much_as_it_scatters_the_answer():
 @pytest.mark.parametrize("method", ["profile", "mcmc"])
 def test_intervals_agree_with_sigma_where_the_fit_is_linear(method, capsys):
     Tr = tfit.fit(
-        N2P.but(fwhm_nm=0.2, points=200).noisy(0, "correlated", 300), "N2+", fwhm_nm=0.2, thermal=True, intervals=method
+        N2P.but(fwhm_nm=0.2, points=200).noisy(0, "correlated", 3000),
+        "N2+",
+        fwhm_nm=0.2,
+        thermal=True,
+        intervals=method,
     ).Tr
     assert Tr.interval == pytest.approx((Tr.value - Tr.sigma, Tr.value + Tr.sigma), abs=0.2 * Tr.sigma)
     assert capsys.readouterr() == ("", "")

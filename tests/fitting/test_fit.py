@@ -199,3 +199,10 @@ def test_a_comb_of_even_lines_is_not_matched_one_line_off():
     result = tfit.fit(spectrum, "CO2", fwhm_nm=3)
     assert result.shift_nm.value == pytest.approx(0, abs=0.1)
     assert holds(result.Tv, 1200)
+
+
+@pytest.mark.parametrize(("system", "window"), [("N2+", (385, 386.6)), ("C2", (513, 514.6))])
+def test_a_short_stretch_of_resolved_lines_is_found_with_its_widths_free(system, window):
+    result = tfit.fit(PAPER[system].noisy(0), system, window=window, thermal=system == "C2")
+    assert result.shift_nm.value == pytest.approx(0.03, abs=0.003)
+    assert holds(result.Tr, PAPER[system].Tr)

@@ -176,3 +176,30 @@ def test_a_gaussian_for_an_apparatus_with_wings_is_flagged():
 @pytest.mark.parametrize("name", ["c2_synthetic_hg.csv", "n2p_synthetic_hg.csv"])
 def test_a_lamp_is_not_recognised_as_a_band(name):
     assert tfit.fit(tfit.example(name)).status == "failed"
+
+
+@pytest.mark.parametrize("system", [None, "NH"])
+def test_one_symmetric_peak_is_no_band(system):
+    x = np.linspace(332, 342, 1024)
+    assert (
+        tfit.fit(with_noise(tfit.Spectrum(x, np.exp(-(((x - 336.1) / 0.3) ** 2))), 0, peak_snr=50), system).status
+        == "failed"
+    )
+
+
+def test_clipping_is_seen_after_a_noisy_dark_was_subtracted():
+    spectrum = CN.noisy(0, peak_snr=200)
+    hidden = np.minimum(spectrum.intensity, 28_000) - np.random.default_rng(1).normal(500, 20, 1024)
+    assert "saturated" in codes(tfit.fit(replace(spectrum, intensity=hidden), "CN"))
+
+
+def test_a_window_of_a_few_line_widths_is_flagged():
+    assert "narrow_window" in codes(tfit.fit(CN.noisy(0), "CN", window=(387.9, 388.7)))
+
+
+@pytest.mark.parametrize("heading", ["Level (dBm)", "log10(Intensity)"])
+def test_a_logarithmic_scale_is_refused(tmp_path, heading):
+    table = np.c_[CN.clean.wavelength_nm, np.log10(CN.clean.intensity + 0.01)]
+    np.savetxt(tmp_path / "log.csv", table, delimiter=",", header=f"Wavelength (nm),{heading}", comments="")
+    with pytest.raises(tfit.InputError, match="linear scale"):
+        tfit.fit(tmp_path / "log.csv", "CN")

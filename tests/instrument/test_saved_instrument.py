@@ -85,7 +85,7 @@ def test_the_command_takes_a_given_width_with_the_lamps_axis(lamp_file, capsys):
 def test_the_command_never_overwrites_its_input(lamp_file, capsys):
     before = Path(lamp_file).read_bytes()
     assert main(["calibrate", lamp_file, "-o", lamp_file]) == 2
-    assert "input files" in capsys.readouterr().err and Path(lamp_file).read_bytes() == before
+    assert "one of the inputs" in capsys.readouterr().err and Path(lamp_file).read_bytes() == before
 
 
 def test_a_loaded_instrument_draws_on_given_axes():

@@ -325,3 +325,10 @@ def test_curve(saved, head, factor, unit):
     x, y, found = read_curve(saved(head + "2,5\t1\n0\t9\n-2,5\t2\n"))
     assert_allclose(x, np.array([-2.5, 0, 2.5]) * factor)
     assert (y.tolist(), found) == ([2, 9, 1], unit)
+
+
+def test_the_pixel_numbers_of_a_cropped_sensor_are_not_the_axis(tmp_path):
+    x, counts = np.linspace(381, 389, 300), np.random.default_rng(0).uniform(500, 900, 300)
+    np.savetxt(tmp_path / "cropped.txt", np.c_[np.arange(300) + 101, x, counts])
+    spectrum = read(tmp_path / "cropped.txt")
+    assert (spectrum.wavelength_nm, spectrum.intensity) == (pytest.approx(x), pytest.approx(counts))

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from tfit.cli.reading import add_reading_options, reading_options
 from tfit.errors import InputError
+from tfit.io.targets import check_target
 
 if TYPE_CHECKING:
     from tfit.instrument.instrument import Instrument
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("lamps", metavar="LAMP", nargs="*", help="lamp spectra: other exposures or grating positions")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the instrument as TOML, for --instrument")
     parser.add_argument("--plot", metavar="FILE", help="save a figure to judge it by (PNG, SVG or PDF)")
+    parser.add_argument("--overwrite", action="store_true", help="replace output files that exist")
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.add_argument("--name", help="the instrument's name in results (default: the lamp file's)")
     lamp = parser.add_argument_group("apparatus function")
@@ -84,9 +86,8 @@ def _check(args: argparse.Namespace) -> None:
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"The name for --plot must end in .png, .svg or .pdf: got {args.plot}.")
     others = [args.slit, args.response, args.standard_lamp, args.standard_dark, args.standard_table]
-    inputs = {Path(name).resolve() for name in [*args.lamps, *(args.dark or []), *others] if name}
-    if args.output and Path(args.output).resolve() in inputs:
-        raise InputError(f"{args.output} is one of the input files: choose another name for -o.")
+    for target in filter(None, (args.output, args.plot)):
+        check_target(target, args.overwrite, [*args.lamps, *(args.dark or []), *others])
 
 
 def _apparatus(args: argparse.Namespace) -> Instrument:

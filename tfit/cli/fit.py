@@ -73,9 +73,13 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("Name a spectrum to fit: a file, a folder or a pattern (see fit-spectrum --help).")
 
     _import_lmfit_lightly()
+    from tfit.molecule.catalogue import systems
     from tfit.series.run import checked_output
     from tfit.series.sources import Inputs
 
+    for name in args.files:
+        if name.lower() in map(str.lower, systems()) and not Path(name).exists():
+            raise InputError(f"There is no file {name}; for a further band system, give --system {name}.")
     read = [path for path in (*(getattr(args, name) for name in _READ), *(args.dataset or ())) if path]
     written = [path for name in _WRITTEN if (path := getattr(args, name))]
     inputs = Inputs(args.files, reading_options(args), skip=[*read, *written])
@@ -105,7 +109,7 @@ def _import_lmfit_lightly() -> None:
 
 
 def _check_targets(args: argparse.Namespace, inputs: list[str]) -> None:
-    from tfit.series.targets import check_target
+    from tfit.io.targets import check_target
 
     if args.plot:
         from tfit.report.figures import plot_format

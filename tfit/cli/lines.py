@@ -22,10 +22,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reduce", action="append", default=[], metavar="R", help="save lines: spin, weak or coalesce; repeatable"
     )
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="a CSV file (default: standard output)")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
 
 
 def run(args: argparse.Namespace) -> int:
+    from tfit.io.targets import check_target
     from tfit.molecule.catalogue import lines
+
+    if args.output:
+        check_target(args.output, args.overwrite)
 
     window = None if args.window is None else _window_nm(args.window)
     table = lines(args.system, dataset=args.dataset, window=window, reductions=args.reduce)

@@ -24,11 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--optical-depth", metavar="TAU", type=float, default=0.0, help="the largest in the window")
     parser.add_argument("--medium", type=str.lower, choices=("air", "vacuum"), default="air", help="default air")
     parser.add_argument("-o", "--output", metavar="FILE", help="CSV file (default: standard output)")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
     add_model_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    from tfit.io.targets import check_target
     from tfit.simulation import simulate
+
+    if args.output:
+        check_target(args.output, args.overwrite)
 
     def step_nm() -> float | None:
         return abs(args.window[1] - args.window[0]) / max(args.points - 1, 1) if args.window else None

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import least_squares, nnls
 
 from tfit.arrays import Floats
 from tfit.fitting.objective import whitener
@@ -39,11 +40,41 @@ def significance(solution: Solution, uncertainty: Uncertainty, system: str) -> f
     return float(signal @ signal / math.sqrt(uncertainty.scatter.covariance(signal[None])[0, 0] + 1e-300))
 
 
-def only_a_hump(solution: Solution) -> bool:
-    """Whether the fitted lines are so wide that they only stand in for the baseline."""
+def no_band(solution: Solution) -> bool:
+    """Whether the model only stands in for a hump of the baseline, or for one atomic line."""
     problem = solution.problem
-    fitted = "slit_gauss_nm" in problem.parameters.searched
-    return fitted and problem.line_width_nm(solution.point.values) > problem.pixels.span_nm / 3
+    if "slit_gauss_nm" not in problem.parameters.searched:
+        return False
+    return problem.line_width_nm(solution.point.values) > problem.pixels.span_nm / 3 or _one_line_fits(solution)
+
+
+def _one_line_fits(solution: Solution) -> bool:
+    """Whether a symmetric peak fits as well as the band: with its width free, a head tells no more than that."""
+    objective, point, x = solution.objective, solution.point, solution.problem.pixels.wavelength_nm
+    top = x[point.signal > point.signal.max() / 2]
+    centre_nm, width_nm = (top[0] + top[-1]) / 2, top[-1] - top[0] + solution.problem.pixels.step_nm
+    if point.signal[abs(x - centre_nm) < 2 * width_nm].sum() < 0.5 * point.signal.sum() or width_nm > np.ptp(x) / 6:
+        return False
+    data = objective.flattened(solution.problem.pixels.intensity)
+
+    def residual(place: Floats) -> Floats:
+        squared = (2 * ((x - centre_nm) / width_nm - place[0]) / np.exp(place[1])) ** 2
+        shapes = objective.flattened(np.array([0.5**squared, 1 / (1 + squared)])).T
+        return data - shapes @ nnls(shapes, data)[0]
+
+    cost = 2 * least_squares(residual, [0.0, 0.0], bounds=(-2, 2), ftol=1e-4, max_nfev=20).cost
+    return bool(cost < point.cost * (1 + 16 / solution.used.sum()))
+
+
+def clipped_top(solution: Solution) -> bool:
+    """Whether the data level off where the model still peaks, as when a noisy dark has hidden the clipping."""
+    point, used = solution.point, solution.used
+    data = solution.problem.pixels.intensity[used]
+    top = data > data.max() - 0.02 * np.ptp(data)
+    if np.count_nonzero(top) < 4:
+        return False
+    model = (point.signal + point.baseline)[used][top]
+    return bool(np.ptp(model) > 4 * np.ptp(data[top]) and model.max() > data.max() + 0.08 * np.ptp(data))
 
 
 def distinct(solution: Solution, uncertainty: Uncertainty, one: str, other: str) -> bool:
@@ -80,12 +111,16 @@ def rival_value(solution: Solution, uncertainty: Uncertainty, name: str) -> floa
 
 def on_bound(solution: Solution, name: str) -> bool:
     parameter, value = solution.problem.parameters[name], solution.point.values[name]
+    if parameter.kind == "temperature" and parameter.lo == TEMPERATURE_RANGE_K[0] and ran_away(solution, name):
+        return True
     return not parameter.fixed and any(math.isclose(value, end, rel_tol=1e-3) for end in (parameter.lo, parameter.hi))
 
 
 def ran_away(solution: Solution, name: str) -> bool:
-    """Whether a temperature ended at an end of the whole range that is searched by default."""
-    return any(math.isclose(solution.point.values[name], end, rel_tol=1e-3) for end in TEMPERATURE_RANGE_K)
+    """Whether a temperature ended near an end of the whole range that is searched by default."""
+    lowest_K, highest_K = TEMPERATURE_RANGE_K
+    value = solution.point.values[name]
+    return not solution.problem.parameters[name].fixed and (lowest_K <= value < 1.5 * lowest_K or value == highest_K)
 
 
 def poor_misfit(solution: Solution) -> float:

@@ -1,15 +1,18 @@
 """The verdict on a fit in words: what is wrong, and what to try."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tfit.fitting import checks, omissions
+from tfit.fitting.noise import correlation_sigmas
 from tfit.fitting.records import Flag, Outlier
 from tfit.fitting.solve import Solution
 from tfit.fitting.uncertainty import Uncertainty
 
 _HOPELESS_MISFIT = 1.0
+_FEWEST_WIDTHS = 25  # line widths that identify a stretch of a band
 _MOST_OUTLIERS = 0.25  # of the pixels
 _MOST_EXTRAPOLATED = 2 / 3
 _ADVICE = "look at --plot; then try another --system for overlapping bands, a narrower --window or a higher --baseline"
@@ -23,10 +26,22 @@ def no_signal(systems: Sequence[str]) -> Flag:
     )
 
 
+def _no_match(systems: Sequence[str]) -> Flag:
+    return Flag(
+        "no_signal",
+        f"The spectrum has structure, but none that matches a band of {', '.join(systems)}: check --system, "
+        "the apparatus function and any constraints; --mask foreign features; for an axis over 1.5 nm off, give "
+        "--bound shift_nm=-5:5.",
+    )
+
+
 def failure(solution: Solution, detected: Sequence[str]) -> Flag | None:
     """Why the fit gives no temperatures at all, if so."""
-    if not detected or checks.only_a_hump(solution):
-        return no_signal([each.system for each in solution.problem.datasets])
+    if not detected or checks.no_band(solution):
+        systems = [each.system for each in solution.problem.datasets]
+        # Bright structure that the model misses calls for other advice than noise does.
+        bright = correlation_sigmas(solution.point.weighted[solution.used]) > 0.9 * math.sqrt(solution.used.sum())
+        return _no_match(systems) if detected or bright else no_signal(systems)
     if checks.poor_misfit(solution) > _HOPELESS_MISFIT:
         return Flag("poor_fit", f"The model explains less than half of the spectrum's structure: {_ADVICE}.")
     if not solution.converged:
@@ -40,6 +55,11 @@ def of_data(solution: Solution, outliers: Sequence[Outlier]) -> Iterator[Flag]:
         yield Flag(
             "saturated",
             f"{count} saturated pixels were left out, and their neighbours may be nonlinear: take a shorter exposure.",
+        )
+    elif checks.clipped_top(solution):
+        yield Flag(
+            "saturated",
+            "The tallest peak is flat, as if clipped: give --saturation a level just under it, or expose for less.",
         )
     if pixels.missing:
         yield Flag("missing_data", f"{pixels.missing} points are NaN or infinite and were left out: check the export.")
@@ -66,6 +86,12 @@ def of_model(solution: Solution, uncertainty: Uncertainty, detected: Sequence[st
             "instrument",
             "The lines do not have the width or shape of the apparatus function given, and that moves the "
             "temperatures: calibrate with a lamp at this setting, or give none and --free skew.",
+        )
+    shift, span_nm = problem.parameters["shift_nm"], problem.pixels.span_nm
+    if not shift.fixed and span_nm < min((shift.hi - shift.lo) / 2, _FEWEST_WIDTHS * solution.objective.model.fwhm_nm):
+        yield Flag(
+            "narrow_window",
+            "The window is so narrow that another part of the band could match it: widen it, or --fix shift_nm=NM.",
         )
     if checks.on_bound(solution, "shift_nm"):
         yield Flag("at_bound", "The shift ended on its bound: calibrate the axis, or give --bound shift_nm=LO:HI.")

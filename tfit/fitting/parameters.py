@@ -104,8 +104,9 @@ class Parameters(Mapping[str, Parameter]):
             if not each.expr:
                 each.value = values[name]
         try:
-            self._ties.update_constraints()
-            tied = {name: float(self._ties[name].value) for name in self.tied}
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                self._ties.update_constraints()
+                tied = {name: float(self._ties[name].value) for name in self.tied}
         except (ArithmeticError, ValueError, TypeError, NameError) as error:
             raise InputError(
                 f"The tie of {' or '.join(self.tied)} cannot be computed ({type(error).__name__})."
@@ -162,6 +163,8 @@ def constrained(
             found[name] = _physical(replace(old, lo=max(lo, old.lo) if lo == 0 else lo, hi=hi, direct=False), old)
     for given, value in settings.fix.items():
         for name in meaning(given):
+            if given in settings.bounds and not found[name].lo <= value <= found[name].hi:
+                raise InputError(f"{name} is fixed at {value:g}, outside its bounds.")
             found[name] = _physical(replace(found[name], value=value, fixed=True, direct=False), found[name])
     sources: dict[str, set[str]] = {}
     for given, text in settings.tie.items():

@@ -16,7 +16,9 @@ from tfit.fitting.uncertainty import estimate
 from tfit.molecule.dataset import Dataset
 from tfit.spectrum import Spectrum
 
-_WORST_MISFIT = 0.3
+_WORST_MISFIT = 0.5
+_SURE_SIGMAS = 15  # more than a named system needs, since so many are tried
+_COLDEST_K = 150  # colder than this, a band is too like a line to be recognised
 _COMPANION_GAIN = 0.8  # a further system must bring the scatter down to this share
 _COMPANION_SHARE = 0.02  # and carry this much of the signal
 _MOST_SYSTEMS = 3
@@ -101,13 +103,14 @@ def _try(
     except InputError:
         return None
     uncertainty = estimate(solution)
-    sigmas = min(checks.significance(solution, uncertainty, each.system) for each in datasets)
+    main, *others = (checks.significance(solution, uncertainty, each.system) for each in datasets)
+    if main < _SURE_SIGMAS or any(sigmas < checks.DETECTION_SIGMAS for sigmas in others):
+        return None
     # At some absurd temperature, any system resembles an atomic line or a hump.
-    first = problem.components[0]
-    absurd = checks.on_bound(solution, first.Tr) or all(
-        checks.unconstrained(solution, uncertainty, name) for name in (first.Tr, first.Tv)
-    )
-    return solution if sigmas > checks.DETECTION_SIGMAS and not absurd and not checks.only_a_hump(solution) else None
+    Tr, Tv = problem.components[0].Tr, problem.components[0].Tv
+    absurd = solution.point.values[Tr] < _COLDEST_K or checks.on_bound(solution, Tr)
+    loose = all(checks.unconstrained(solution, uncertainty, name) for name in (Tr, Tv))
+    return None if absurd or loose or checks.no_band(solution) else solution
 
 
 def _with_companion(best: Solution, possible: list[Dataset]) -> Solution | None:

@@ -34,6 +34,13 @@ class Estimate:
         errors = f"± {self.rounded(self.sigma)} (fit) ± {self.rounded(self.systematic)} (systematic)"
         return f"{self.rounded(self.value)} {errors} {self.unit}".strip()
 
+    def __float__(self) -> float:
+        return math.nan if self.value is None else self.value
+
+    def __format__(self, spec: str) -> str:
+        """A format such as .0f gives the value alone."""
+        return format(float(self), spec) if spec[-1:] in tuple("eEfFgG") else format(repr(self), spec)
+
     def rounded(self, number: float) -> str:
         """A number to the place of sigma's second digit."""
         places = 1 - math.floor(math.log10(self.sigma)) if self.sigma else 0

@@ -125,8 +125,9 @@ def _explained(templates: np.ndarray, data: np.ndarray, lags: np.ndarray) -> Flo
     squares = fft.irfft(fft.rfft(fft.irfft(templates) ** 2).conj() * data[0])
     overlaps = fft.irfft(templates.conj()[:, None] * data[1:])[..., lags]
     norm = squares[:, lags] - (overlaps[:, 1:] ** 2).sum(axis=1)
-    rounding = 1e-10 * squares.max(axis=1, keepdims=True) + 1e-300
-    return np.maximum(overlaps[:, 0], 0.0) ** 2 / np.maximum(norm, rounding)
+    # Where a template is nearly all baseline, or nearly nothing, what is left of it is the error of the binning.
+    least = 0.01 * squares[:, lags] + 1e-6 * squares.max(axis=1, keepdims=True) + 1e-300
+    return np.maximum(overlaps[:, 0], 0.0) ** 2 / np.maximum(norm, least)
 
 
 def _vertex(curve: Floats, peak: int) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from tfit.instrument.corrections import clipped, subtract
 from tfit.io.units import resolve_axis
 from tfit.molecule.catalogue import find_dataset, systems
 from tfit.molecule.dataset import Dataset
-from tfit.spectrum import Spectrum
+from tfit.spectrum import LOGARITHMIC, Spectrum
 
 FEWEST_PIXELS = 12
 _WHOLE_FILE_NM = 30.0  # a file no wider than this was recorded for one band, and is fitted whole
@@ -58,6 +58,8 @@ def default_datasets() -> list[Dataset]:
 
 def corrected(spectrum: Spectrum, settings: Settings) -> Spectrum:
     """The spectrum on an axis in nm, less its dark and background, with its saturated pixels marked."""
+    if LOGARITHMIC in spectrum.notes:
+        raise InputError(f"{spectrum.source or 'The spectrum'}: {LOGARITHMIC}")
     instrument = settings.instrument
     limit = instrument.saturation_counts if instrument and settings.saturation is None else settings.saturation
     marks = clipped(spectrum, limit)
@@ -123,6 +125,11 @@ def select(spectrum: Spectrum, settings: Settings, datasets: Sequence[Dataset]) 
             f"{missing} of the {count} points in {where} are NaN or infinite, which leaves too few to fit."
         )
     x = x[inside]
+    if (peak := np.abs(y[inside]).max()) and not 1e-60 < peak < 1e60:
+        raise InputError(f"Intensities of the size of {peak:.0e} cannot be fitted: rescale them.")
+    notes += [
+        f"The mask {lo:g}:{hi:g} nm lies outside the window." for lo, hi in settings.mask if lo > x[-1] or hi < x[0]
+    ]
     if x[0] == x[-1]:
         raise InputError(f"All points in {where} have the same wavelength.")
     saturated = np.zeros(x.size, bool) if spectrum.saturation is None else spectrum.saturation[inside]

@@ -117,6 +117,8 @@ def _convert(name: str, value: Any) -> Any:
         raise InputError(f"{name} needs a mapping from parameter names, not {value!r}.")
     match name:
         case "instrument":
+            if not isinstance(value, Instrument | str | os.PathLike):
+                raise InputError(f"instrument takes a calibration or its file, not {value!r}; fwhm_nm takes a width.")
             return value if isinstance(value, Instrument) else Instrument.load(value)
         case "response":
             return value if isinstance(value, Response) else Response.from_curve(value)

@@ -48,7 +48,9 @@ class Uncertainty:
 def unit_cost(solution: Solution, uncertainty: Uncertainty, name: str) -> float:
     """The rise in cost that stands for one in chi-square along a parameter, given the noise's correlation."""
     freedom = max(solution.used.sum().item() - len(uncertainty.basis), 1)
-    return solution.point.cost / freedom * (uncertainty.sigma(name) / uncertainty.sigma_plain(name)) ** 2
+    plain = uncertainty.sigma_plain(name)
+    inflation = (uncertainty.sigma(name) / plain) ** 2 if plain else 1.0
+    return solution.point.cost / freedom * inflation
 
 
 def estimate(solution: Solution) -> Uncertainty:

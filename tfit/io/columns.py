@@ -94,7 +94,7 @@ def interpret(table: Table, choices: Choices, kind: str) -> Recording:
         _axis_note(columns),
         choice_note,
         scan_note,
-        header.decibel_note([*text, *(columns.label(i) for i in chosen[:1])]),
+        header.logarithmic_note(text, "".join(columns.label(i) for i in chosen[:1])),
         *(f"The errors were taken from column {columns.name(i)}." for i in used),
     )
     recording = Recording(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from tfit.arrays import Floats
 from tfit.io import labels
 from tfit.io.dialect import SPACES, Dialect, is_number
+from tfit.spectrum import LOGARITHMIC
 
 COMMENT = re.compile(r"\s*\"?(#+|%+|//|!|\*+)\s*")
 _DATA_MARK = re.compile(r'\W*(>>|\[\w*data\]|sep=|GDBGMNUP)|" [A-Z]+(:|->)', re.I)  # nothing up to here names a column
@@ -133,9 +134,11 @@ def stated_medium(lines: Sequence[str]) -> str | None:
     return "vacuum" if says_so else None
 
 
-def decibel_note(lines: Sequence[str]) -> str | None:
-    logarithmic = any(re.search(r"(^#YAxisUnit\W+|[(\[])dBm?\b", line) for line in lines if "gain" not in line.lower())
-    return "The intensities seem to be in decibels; a fit needs them on a linear scale." if logarithmic else None
+def logarithmic_note(lines: Sequence[str], label: str) -> str | None:
+    decibels = any(
+        re.search(r"(^#YAxisUnit\W+|[(\[])dBm?\b", line) for line in (*lines, label) if "gain" not in line.lower()
+    )
+    return LOGARITHMIC if decibels or re.match(r"\s*(log|log10|lg|ln)[\s_(]", label, re.IGNORECASE) else None
 
 
 def announced_points(lines: Sequence[str]) -> int | None:

@@ -60,6 +60,8 @@ def _find_axis(table: Table) -> tuple[int, tuple[bool, int, int]] | None:
         for i in steady
         if likeness(columns[i]) and roles[i] == "intensity" and not (i == filled[-1] and steady[0] < i)
     ]
+    if len(spectral) > 1 and _is_cropped_pixels(columns[spectral[0]], columns[spectral[1]]):
+        spectral.pop(0)
     others = [i for i in steady if roles[i] == "counter" or i in filled[:2]]
     if len(others) > 1 and len(filled) > 2 and is_counter(columns[others[0]]) and roles[others[1]] != "coordinate":
         others.pop(0)  # a script's row numbers
@@ -67,6 +69,13 @@ def _find_axis(table: Table) -> tuple[int, tuple[bool, int, int]] | None:
         return None
     best = candidates[0]
     return best, (columns[best].size >= 8, likeness(columns[best]), height)
+
+
+def _is_cropped_pixels(first: Floats, second: Floats) -> bool:
+    """Whether whole numbers that count up from anywhere stand before a column of nearly even wavelengths."""
+    steps = np.diff(second)
+    counting = np.all(first == np.round(first)) and np.all(np.diff(first) == 1)
+    return bool(counting and first.size >= 32 and likeness(second) == 2 and np.ptp(steps) < 0.5 * abs(np.median(steps)))
 
 
 def likeness(x: Floats) -> int:

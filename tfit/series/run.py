@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from tfit.errors import InputError, unknown
 from tfit.fitting.settings import Settings, several
+from tfit.io.targets import check_target
 from tfit.series.plan import Plan, check_same, fingerprint
 from tfit.series.pooling import with_shared_free
 from tfit.series.rows import RowMaker
@@ -20,7 +21,6 @@ from tfit.series.sources import Entry, Inputs, Item, Unreadable
 from tfit.series.storage import Output, PathLike
 from tfit.series.survey import check_feasible, content_hash
 from tfit.series.table import Row, one_line, to_frame
-from tfit.series.targets import check_target
 from tfit.series.workers import Workers, one_blas_thread
 
 if TYPE_CHECKING:

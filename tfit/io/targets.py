@@ -17,7 +17,7 @@ def check_target(given: str | os.PathLike[str], replace: bool, inputs: Iterable[
     if path.exists():
         if any(each and os.path.exists(each) and path.samefile(each) for each in inputs):  # noqa: PTH110 (never raises)
             raise InputError(f"{given} is one of the inputs: write to another file.")
-        if not replace:
+        if not replace and path.stat().st_size:
             raise InputError(f"{given} exists: --overwrite replaces it.")
     try:
         tempfile.TemporaryFile(dir=path.parent).close()
