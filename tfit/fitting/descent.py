@@ -115,6 +115,7 @@ def polish(descent: Descent) -> tuple[Descent, lmfit.minimizer.MinimizerResult |
         gtol=math.sqrt(tolerance) / 3,
         max_nfev=200,
     )
+    del result.call_kws["Dfun"]  # a reference cycle, which would keep every array of this fit until a full collection
     return Descent(objective, at(result.params), bool(result.success), descent.pinned), result
 
 
