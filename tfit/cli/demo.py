@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> int:
     print(*table(rows), sep="\n")
     if args.output:
         spectrum, lamp = (args.output / name for name in NAMES[:2])
-        print(f"\nSpectra, lamps and plots are in {args.output}. Try:\n  fit-spectrum {spectrum} --lamp {lamp}")
+        print(
+            f"\nSpectra, lamps and plots are in {args.output.resolve()}\nTry:\n  fit-spectrum {spectrum} --lamp {lamp}"
+        )
     else:
         print("\nOn your own data:\n  fit-spectrum plasma.csv --system CN --lamp hg.csv --plot fit.png")
     return int(any(row[-1] == "failed" for row in rows))
