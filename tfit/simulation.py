@@ -14,6 +14,7 @@ from tfit.fitting.settings import Settings, number, positive, span
 from tfit.molecule.catalogue import load_lines
 from tfit.radiation.emitters import emitters_of
 from tfit.radiation.model import Component, Model, Optics
+from tfit.radiation.slab import VARIANCE_PER_FWHM2
 from tfit.spectrum import MAX_POINTS, MEDIA, Spectrum
 
 if TYPE_CHECKING:
@@ -129,13 +130,13 @@ def _curve(axis_nm: Floats, settings: Settings, medium: str, values: dict[str, f
     dataset, instrument = settings.datasets[0], settings.instrument
     emitters = emitters_of(load_lines(dataset, settings.reductions), medium, settings.intensity)
     if not len(emitters.between(axis_nm[0] - values["shift_nm"], axis_nm[-1] - values["shift_nm"])):
-        usual = ", ".join(f"{lo:g}:{hi:g}" for lo, hi in dataset.windows_nm[:4])
         raise InputError(
-            f"{dataset.system} has no lines in {axis_nm[0]:g}:{axis_nm[-1]:g} nm; its bands are at {usual} nm."
+            f"{dataset.system} has no lines in {axis_nm[0]:g}:{axis_nm[-1]:g} nm; "
+            f"its bands are at {dataset._usual_windows}."
         )
     response = instrument.response(axis_nm) if instrument else None
     optics = Optics(axis_nm, instrument, response, max(1.5, abs(values["shift_nm"])), settings.line_shape)
-    doppler_nm = np.sqrt(emitters.doppler_variance_per_K(optics.centre_nm) * values["Tr"] * 8 * np.log(2))
+    doppler_nm = np.sqrt(emitters.doppler_variance_per_K(optics.centre_nm) * values["Tr"] / VARIANCE_PER_FWHM2)
     component = Component(dataset.system, emitters, optical_depth="optical_depth" if values["optical_depth"] else None)
     curve = Model([component], optics, float(np.hypot(optics.fwhm_nm(values), doppler_nm))).evaluate(values)[0, 0]
     if not curve.max() > 0:

@@ -50,12 +50,16 @@ def no_band(solution: Solution) -> bool:
 
 def _one_line_fits(solution: Solution) -> bool:
     """Whether a symmetric peak fits as well as the band: with its width free, a head tells no more than that."""
-    objective, point, x = solution.objective, solution.point, solution.problem.pixels.wavelength_nm
+    objective, point, pixels = solution.objective, solution.point, solution.problem.pixels
+    x = pixels.wavelength_nm
     top = x[point.signal > point.signal.max() / 2]
-    centre_nm, width_nm = (top[0] + top[-1]) / 2, top[-1] - top[0] + solution.problem.pixels.step_nm
-    if point.signal[abs(x - centre_nm) < 2 * width_nm].sum() < 0.5 * point.signal.sum() or width_nm > np.ptp(x) / 6:
+    centre_nm, width_nm = (top[0] + top[-1]) / 2, top[-1] - top[0] + pixels.step_nm
+    if (
+        point.signal[abs(x - centre_nm) < 2 * width_nm].sum() < 0.5 * point.signal.sum()
+        or width_nm > pixels.span_nm / 6
+    ):
         return False
-    data = objective.flattened(solution.problem.pixels.intensity)
+    data = objective.flattened(pixels.intensity)
 
     def residual(place: Floats) -> Floats:
         squared = (2 * ((x - centre_nm) / width_nm - place[0]) / np.exp(place[1])) ** 2

@@ -62,9 +62,11 @@ def self_absorbed(solution: Solution, uncertainty: Uncertainty, system: str) -> 
 def wrong_apparatus(solution: Solution, uncertainty: Uncertainty) -> bool:
     """Whether another width, other wings or a skew than the given instrument's would fit, and move a temperature."""
     problem, values = solution.problem, solution.point.values
+    if not problem.settings.instrument:
+        return False
     curvature = np.convolve(solution.point.signal, [1, -2, 1], "same")
     curvature[[0, -1]] = 0
-    if not problem.settings.instrument or not _worth_testing(solution, uncertainty, curvature):
+    if not _worth_testing(solution, uncertainty, curvature):
         return False
     changes = {"slit_gauss_nm": 1e-3 * solution.objective.model.fwhm_nm, "slit_lorentz_nm": 0.0, "skew": 0.0}
     slopes = solution.objective.model.evaluate(changes | values, list(changes))[:, 1:]

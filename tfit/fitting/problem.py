@@ -88,10 +88,9 @@ def visible(emitters: Emitters, pixels: Pixels) -> bool:
 def _component(dataset: Dataset, pixels: Pixels, settings: Settings, alone: bool) -> Component:
     emitters = emitters_for(dataset, pixels, settings)
     if not visible(emitters, pixels):
-        usual = ", ".join(f"{lo:g}:{hi:g}" for lo, hi in dataset.windows_nm[:4])
         raise InputError(
             f"{dataset.system} has no lines to fit between {pixels.wavelength_nm[0]:.6g} and "
-            f"{pixels.wavelength_nm[-1]:.6g} nm; its bands are at {usual} nm."
+            f"{pixels.wavelength_nm[-1]:.6g} nm; its bands are at {dataset._usual_windows}."
         )
     Tv, Tr, scale, depth = (name if alone else f"{name}_{kinds.suffix(dataset.system)}" for name in _OWN)
     return Component(

@@ -58,6 +58,11 @@ class Dataset:
     def mass_amu(self) -> float:
         return float(self.constants.mass_amu)
 
+    @property
+    def _usual_windows(self) -> str:
+        """The first few, as --window takes them, for messages."""
+        return ", ".join(f"{lo:g}:{hi:g}" for lo, hi in self.windows_nm[:4]) + " nm"
+
 
 def parse_dataset(name: str, text: str, bundled_text: Callable[[str], str]) -> Dataset:
     """`bundled_text` gives the text of the dataset that `based_on` names."""
