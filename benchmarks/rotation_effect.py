@@ -2,7 +2,7 @@
 
     python benchmarks/rotation_effect.py
 
-A noiseless spectrum (Gaussian apparatus function, the usual window) is made from lines that have the dependence, and
+A noiseless spectrum (Gaussian slit function, the usual window) is made from lines that have the dependence, and
 fitted with lines that have only Hönl-London factors and the cube of the wavenumber.
 """
 

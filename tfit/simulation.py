@@ -63,7 +63,7 @@ def simulate(
         window: The ends of an even axis in nm; by default the first system's usual window.
         points: The number of points on that axis.
         wavelength_nm: Any other axis, instead.
-        fwhm_nm: The FWHM of a Gaussian apparatus function. With neither this nor `instrument`, the lines are bare.
+        fwhm_nm: The FWHM of a Gaussian slit function. With neither this nor `instrument`, the lines are bare.
         instrument: A calibration, or the file that it was saved to.
         dataset: Another set of constants, or your own file or line list.
         shift_nm: The axis minus the true one.

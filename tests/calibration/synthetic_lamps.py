@@ -53,7 +53,7 @@ def violet_lamp(seed, shape=skewed, *, fwhm_nm=0.1, pixels_wide=5.0, peak=5e4, p
 
 
 class ToyBand:
-    """A band with a head, to see what an error of the apparatus function does to a fitted temperature."""
+    """A band with a head, to see what an error of the slit function does to a fitted temperature."""
 
     def __init__(self, shape, fwhm_nm, pixels_wide):
         m = np.arange(-70, 71)

@@ -20,9 +20,9 @@ def test_a_hollow_glow_is_recovered_from_uneven_chords_with_an_offset(seed):
     chords = np.sqrt(np.pi) * (0.5 + (y - axis) ** 2) * np.exp(-((y - axis) ** 2))  # of r² exp(-r²)
     profile = (chords + 7 + rng.normal(0, 1e-3, y.size))[:, None]
     start = Inversion(y, chords / chords.max(), axis + 0.1, 1.5, 1.5)
-    found = Inversion.fitted(start, profile, np.full_like(profile, 1e-6), free_axis=True)
+    found = Inversion.fit_to(start, profile, np.full_like(profile, 1e-6), free_axis=True)
     assert found.axis == pytest.approx(axis, abs=0.003)
-    assert found.weights(r) @ profile[:, 0] == pytest.approx(r**2 * np.exp(-(r**2)), abs=0.015)
+    assert found.compute_weights(r) @ profile[:, 0] == pytest.approx(r**2 * np.exp(-(r**2)), abs=0.015)
 
 
 @pytest.mark.parametrize("chords", [11, 41])

@@ -76,7 +76,7 @@ def find_peaks(x: Floats, y: Floats, saturated: Bools | None = None, fwhm_nm: fl
         x: The rising axis.
         y: NaN where a pixel is masked.
         saturated: The clipped pixels.
-        fwhm_nm: The apparatus function's, if that is known.
+        fwhm_nm: The slit function's, if that is known.
     """
     saturated, masked = np.zeros(x.size, bool) if saturated is None else saturated, ~np.isfinite(y)
     y = bridge_pixels(y, masked)
