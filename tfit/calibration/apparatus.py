@@ -1,4 +1,4 @@
-"""Choosing the shape of the apparatus function from a few lamp lines, and finding how uncertain it is."""
+"""Choosing the shape of the slit function from a few lamp lines, and finding how uncertain it is."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def fit_shape(patches: tuple[Patch, ...], kind: str) -> LineFit:
     values = tuple(patch.prior_mean for patch in patches)
     start = free_shape(LineFit(patches, values, Shape(), (), gain=1e-4 * patches[0].height))
     start = start.solve()[0].fit_gain()[0].measure_floor().fit_gain()[0]
-    sigma = start.sigma()
+    sigma = start.compute_sigma()
     fits = []
     for shape, free in _CANDIDATES:
         if kind in ("auto", "tabulated", shape.kind) and (start.pixels_wide > _RESOLVED or "wing_skew" not in free):
@@ -55,7 +55,7 @@ def fit_shape(patches: tuple[Patch, ...], kind: str) -> LineFit:
 
 def _refit_forced_shape(fit: LineFit) -> LineFit:
     """A forced shape, fitted with each pixel's variance raised by what the shape fails to describe."""
-    excess = max(measure_misfit(fit) ** 2 - float(np.mean(fit.sigma()[_mark_centres(fit, 1.5)] ** 2)), 0)
+    excess = max(measure_misfit(fit) ** 2 - float(np.mean(fit.compute_sigma()[_mark_centres(fit, 1.5)] ** 2)), 0)
     patches = tuple(replace(patch, floor_variance=patch.floor_variance + excess) for patch in fit.patches)
     return replace(fit, patches=patches).solve()[0]
 
@@ -82,7 +82,7 @@ def vary_profile(fit: LineFit, profile: Profile) -> tuple[Profile, ...]:
     """
     implied = ("skew",) if "lorentz" in fit.free else ("skew", "wing")
     fit = replace(fit, free=tuple(dict.fromkeys(fit.free + implied)))
-    covariance = fit.covariance() * estimate_correlation_factor(fit)
+    covariance = fit.compute_covariance() * estimate_correlation_factor(fit)
     shared, widths = slice(fit.starts[-1], None), fit.starts[:-1] + LOG_WIDTH
     spread = np.linalg.cholesky(covariance[shared, shared])
     weight = 1 / covariance[widths, widths]
@@ -91,7 +91,7 @@ def vary_profile(fit: LineFit, profile: Profile) -> tuple[Profile, ...]:
     for direction in _find_main_directions(fit, spread, stretch):
         step, log_stretch = spread @ direction, float(stretch @ direction)
         sign = 1 if _measure_overshoot(fit, step) <= _measure_overshoot(fit, -step) else -1
-        shape = fit.with_shape_values(fit.shape_values() + sign * step)
+        shape = fit.with_shape_values(fit.list_shape_values() + sign * step)
         widening = float(np.exp(sign * log_stretch)) * shape.width / fit.shape.width
         found.append(Profile(profile.fwhm_nm * widening, shape))
     return tuple(found)
@@ -99,7 +99,7 @@ def vary_profile(fit: LineFit, profile: Profile) -> tuple[Profile, ...]:
 
 def _measure_overshoot(fit: LineFit, step: Floats) -> float:
     """How far a step would take the shape past its limits. A step back serves as well as one forward."""
-    moved = zip(fit.free, fit.shape_values() + step, strict=False)
+    moved = zip(fit.free, fit.list_shape_values() + step, strict=False)
     return sum(float(abs(value - np.clip(value, *LIMITS[name]))) for name, value in moved)
 
 
@@ -116,7 +116,7 @@ def _find_main_directions(fit: LineFit, spread: Floats, stretch: Floats) -> Floa
 
 def estimate_correlation_factor(fit: LineFit) -> float:
     """How much a run of residuals of one sign near the lines' centres raises the variance of what is fitted."""
-    scaled = (np.concatenate(fit.residuals()) / fit.sigma())[_mark_centres(fit, 2.0)]
+    scaled = (np.concatenate(fit.compute_residuals()) / fit.compute_sigma())[_mark_centres(fit, 2.0)]
     correlation = float(scaled[1:] @ scaled[:-1] / max(scaled @ scaled, 1e-30))
     correlation = min(correlation, 0.9) if correlation > 2 / np.sqrt(scaled.size) else 0.0
     return (1 + correlation) / (1 - correlation)
@@ -124,7 +124,7 @@ def estimate_correlation_factor(fit: LineFit) -> float:
 
 def measure_misfit(fit: LineFit) -> float:
     """The rms residual within a width and a half of the strongest line's centre, over its height."""
-    residual = fit.residuals()[0]
+    residual = fit.compute_residuals()[0]
     return float(np.sqrt(np.mean(residual[_mark_centres(fit, 1.5)[: residual.size]] ** 2)))
 
 

@@ -35,7 +35,7 @@ def calibrate(
     response: Any = None,
     name: str | None = None,
 ) -> Instrument:
-    """Measure a spectrometer's apparatus function and wavelength axis from a line lamp.
+    """Measure a spectrometer's slit function and wavelength axis from a line lamp.
 
     Args:
         lamps: A path, a `Spectrum` or a pair of arrays (x, counts), or a list of them: other exposure times or grating
@@ -198,7 +198,7 @@ def _list_lamp_lines(measured: list[MeasuredLine], axes: list[Axis]) -> tuple[La
         seen_nm = float(np.interp(line.position, exposure.x, exposure.wavelength_nm))
         for index, height in line.partners.items():  # fitted with the same width, at their listed distance
             reference_nm = float(listed.air_nm[index])
-            position = exposure.position(seen_nm + reference_nm - sighting.reference_nm)
+            position = exposure.find_position(seen_nm + reference_nm - sighting.reference_nm)
             partner = replace(main, reference_nm=reference_nm, position=position, height=height)
             found.setdefault(reference_nm, replace(partner, element=EMITTERS[listed.emitter[index]]))
     return tuple(found[reference_nm] for reference_nm in sorted(found))
@@ -250,7 +250,7 @@ def _draw_trace(exposure: Exposure, axis: Axis, zones: list[Zone]) -> Trace:
         for member, patch, values in zip(zone.members, zone.fit.patches, zone.fit.values, strict=True):
             if member.exposure is exposure:
                 height, shape = values[patch.heights][0], zone.fit.shape
-                counts, fitted = patch.counts - patch.baseline(values), patch.light(values, shape)
-                offsets = patch.offsets(values)[:, 0] / shape.width
+                counts, fitted = patch.counts - patch.draw_baseline(values), patch.draw_light(values, shape)
+                offsets = patch.compute_offsets(values)[:, 0] / shape.width
                 cores.append((member.reference_nm, offsets, counts / height, fitted / height))
     return Trace(axis(exposure.x), exposure.spectrum.intensity, exposure.saturated, tuple(cores))

@@ -64,7 +64,7 @@ class Exposure:
     def reach(self) -> float:
         return _REACH_ON_CONTINUUM if self.on_continuum else _REACH
 
-    def position(self, wavelength_nm: float) -> float:
+    def find_position(self, wavelength_nm: float) -> float:
         """Back from the rough axis to the file's own."""
         order = np.argsort(self.wavelength_nm)
         return float(np.interp(wavelength_nm, self.wavelength_nm[order], self.x[order]))

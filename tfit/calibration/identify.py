@@ -55,7 +55,7 @@ def identify_lamp(peaks: LampPeaks, grid: tuple[float, ...], named: frozenset[st
     """
     if len(peaks) < FEWEST_LINES[free]:
         raise Mismatch(f"it shows {len(peaks)} lines, and an axis in pixels takes at least {FEWEST_LINES[True]}")
-    search = ReadingSearch(_make_judge(peaks.first(_JUDGED_PEAKS), peaks, grid, named, free))
+    search = ReadingSearch(_make_judge(peaks.take_first(_JUDGED_PEAKS), peaks, grid, named, free))
     usual = [named | {emitter} for emitter in sorted(MERCURY_COMPANY - named) if "Hg" in named]
     singles = [frozenset({element}) for element in sorted(ELEMENTS, key=lambda element: element not in named)]
     for emitters in dict.fromkeys([named, *usual, *singles]):
@@ -81,9 +81,9 @@ def identify_lamp(peaks: LampPeaks, grid: tuple[float, ...], named: frozenset[st
     heights = np.zeros(trusted.size)
     heights[reading.candidates] = reading.expected * trusted[reading.candidates]
     heights[np.setdiff1d(reading.line[reading.paired], line)] = 0  # these keep their peaks, so they hide in no other
-    emitters = judge.lines.emitters(line[line != FOREIGN]) | (reading.emitters & {PHOSPHOR})
+    emitters = judge.lines.list_emitters(line[line != FOREIGN]) | (reading.emitters & {PHOSPHOR})
     lines = replace(judge.lines, strength=heights)
-    unprompted = max(readings, key=lambda reading: reading.score + judge.price(reading.emitters))
+    unprompted = max(readings, key=lambda reading: reading.score + judge.price_emitters(reading.emitters))
     on_trust = not unprompted.emitters & reading.emitters
     return LampMatch(
         line, lines, emitters, reading.axis, measure_explained_share(peaks, reading), readings[0].score, on_trust

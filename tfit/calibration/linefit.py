@@ -48,19 +48,21 @@ class Patch:
     def heights(self) -> slice:
         return slice(self.prior_mean.size - self.host.size, None)
 
-    def baseline(self, values: Floats) -> Floats:
+    def draw_baseline(self, values: Floats) -> Floats:
         return values[0] + values[1] * self.u
 
-    def offsets(self, values: Floats) -> Floats:
+    def compute_offsets(self, values: Floats) -> Floats:
         """(pixel, component) distances in widths."""
         return (self.u[:, None] - values[CENTRE + self.host] - self.offset) * np.exp(-values[LOG_WIDTH])
 
-    def light(self, values: Floats, shape: Shape) -> Floats:
-        return shape(self.offsets(values)) @ values[self.heights]
+    def draw_light(self, values: Floats, shape: Shape) -> Floats:
+        return shape(self.compute_offsets(values)) @ values[self.heights]
 
-    def jacobian(self, values: Floats, shape: Shape, free: Sequence[str], with_ripple: bool) -> tuple[Floats, Floats]:
+    def compute_jacobian(
+        self, values: Floats, shape: Shape, free: Sequence[str], with_ripple: bool
+    ) -> tuple[Floats, Floats]:
         """Derivatives by the patch's own parameters and by the shape's."""
-        offsets, heights = self.offsets(values), values[self.heights]
+        offsets, heights = self.compute_offsets(values), values[self.heights]
         lines = shape(offsets)
         slope = (shape(offsets + _STEP) - lines) * (heights / _STEP)
         by_centre = -np.exp(-values[LOG_WIDTH]) * slope @ (self.host[:, None] == np.arange(self.host.max() + 1))
@@ -76,7 +78,7 @@ def differentiate_shape(shape: Shape, offsets: Floats, free: Sequence[str], with
     for name in free:
         step = _STEP if getattr(shape, name) < np.mean(LIMITS[name]) else -_STEP
         columns.append(((replace(smooth, **{name: getattr(shape, name) + step})(offsets) - here) / step)[..., None])
-    return np.concatenate([*columns, shape.bumps(offsets)] if with_ripple else columns, axis=-1)
+    return np.concatenate([*columns, shape.draw_bumps(offsets)] if with_ripple else columns, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class LineFit:
     gain: float
     ripple_size: float = 0.0
 
-    def shape_values(self) -> Floats:
+    def list_shape_values(self) -> Floats:
         return np.array([*(getattr(self.shape, name) for name in self.free), *self.shape.ripple[: self._bumps]])
 
     def with_shape_values(self, values: Floats) -> Shape:
@@ -117,43 +119,45 @@ class LineFit:
         """The first line's rough width in pixels."""
         return 1 / float(np.median(np.diff(self.patches[0].u)))
 
-    def vector(self) -> Floats:
-        return np.concatenate([*self.values, self.shape_values()])
+    def pack_values(self) -> Floats:
+        return np.concatenate([*self.values, self.list_shape_values()])
 
-    def _at(self, vector: Floats) -> LineFit:
+    def _unpack_values(self, vector: Floats) -> LineFit:
         *values, shape_values = np.split(vector, self.starts[1:])
         return replace(self, values=tuple(values), shape=self.with_shape_values(shape_values))
 
-    def prior(self) -> tuple[Floats, Floats]:
+    def list_priors(self) -> tuple[Floats, Floats]:
         named = np.array([_PRIORS[name] for name in self.free]).reshape(-1, 2)
         envelope = np.sqrt(replace(self.shape, ripple=())(self.shape.bump_offsets[: self._bumps]) + 0.005)
         mean = np.concatenate([*(patch.prior_mean for patch in self.patches), named[:, 0], 0 * envelope])
         sigma = [*(patch.prior_sigma for patch in self.patches), named[:, 1], self.ripple_size * envelope]
         return mean, np.concatenate(sigma)
 
-    def residuals(self) -> list[Floats]:
+    def compute_residuals(self) -> list[Floats]:
         pairs = zip(self.patches, self.values, strict=True)
-        return [patch.counts - patch.baseline(values) - patch.light(values, self.shape) for patch, values in pairs]
+        return [
+            patch.counts - patch.draw_baseline(values) - patch.draw_light(values, self.shape) for patch, values in pairs
+        ]
 
-    def variance_terms(self) -> tuple[Floats, Floats]:
+    def split_variance(self) -> tuple[Floats, Floats]:
         """Each pixel's floor, and its variance per unit of gain."""
         pairs = zip(self.patches, self.values, strict=True)
-        shot = [np.maximum(patch.light(values, self.shape), 0) / patch.height for patch, values in pairs]
+        shot = [np.maximum(patch.draw_light(values, self.shape), 0) / patch.height for patch, values in pairs]
         return np.concatenate([patch.floor_variance for patch in self.patches]), np.concatenate(shot)
 
-    def sigma(self) -> Floats:
-        floor, shot = self.variance_terms()
+    def compute_sigma(self) -> Floats:
+        floor, shot = self.split_variance()
         return np.sqrt(floor + self.gain * shot)
 
-    def jacobian(self) -> Floats:
+    def compute_jacobian(self) -> Floats:
         pairs = zip(self.patches, self.values, strict=True)
-        parts = [patch.jacobian(values, self.shape, self.free, self.ripple_size > 0) for patch, values in pairs]
+        parts = [patch.compute_jacobian(values, self.shape, self.free, self.ripple_size > 0) for patch, values in pairs]
         return np.hstack([block_diag(*(own for own, _ in parts)), np.vstack([shared for _, shared in parts])])
 
     def solve(self, sigma: Floats | None = None) -> tuple[LineFit, float]:
         """The best values and their chi-square. Fits to be compared must be given the same `sigma`."""
-        weight = 1 / (self.sigma() if sigma is None else sigma)
-        mean, prior_sigma = self.prior()
+        weight = 1 / (self.compute_sigma() if sigma is None else sigma)
+        mean, prior_sigma = self.list_priors()
         low, high = np.full((2, mean.size), [[-np.inf], [np.inf]])
         for index, name in enumerate(self.free, self.starts[-1]):
             low[index], high[index] = LIMITS[name][0] + 1e-4, LIMITS[name][1]
@@ -163,28 +167,32 @@ class LineFit:
         low[self.starts[:-1] + [patch.heights.start for patch in self.patches]] = 0.02
         low[self.starts[:-1] + CENTRE], high[self.starts[:-1] + CENTRE] = -1, 1  # a line may not wander to a neighbour
         result = least_squares(
-            lambda p: np.concatenate([-weight * np.concatenate(self._at(p).residuals()), (p - mean) / prior_sigma]),
-            np.clip(self.vector(), low + 1e-3, high - 1e-3),
-            lambda p: np.vstack([weight[:, None] * self._at(p).jacobian(), np.diag(1 / prior_sigma)]),
+            lambda p: np.concatenate(
+                [-weight * np.concatenate(self._unpack_values(p).compute_residuals()), (p - mean) / prior_sigma]
+            ),
+            np.clip(self.pack_values(), low + 1e-3, high - 1e-3),
+            lambda p: np.vstack(
+                [weight[:, None] * self._unpack_values(p).compute_jacobian(), np.diag(1 / prior_sigma)]
+            ),
             bounds=(low, high),
             x_scale="jac",
             ftol=2e-4,
             max_nfev=30,
         )
-        return self._at(result.x), 2 * float(result.cost)
+        return self._unpack_values(result.x), 2 * float(result.cost)
 
-    def covariance(self) -> Floats:
-        weighted = self.jacobian() / self.sigma()[:, None]
-        return np.linalg.inv(weighted.T @ weighted + np.diag(self.prior()[1] ** -2.0))
+    def compute_covariance(self) -> Floats:
+        weighted = self.compute_jacobian() / self.compute_sigma()[:, None]
+        return np.linalg.inv(weighted.T @ weighted + np.diag(self.list_priors()[1] ** -2.0))
 
     def fit_gain(self) -> tuple[LineFit, float]:
         """The gain that the residuals call for, and the log evidence of this model, linearised at its values.
 
         The gain is an average over its posterior, not the likeliest value: few pixels then mean larger errors.
         """
-        (floor, shot), (mean, prior_sigma) = self.variance_terms(), self.prior()
-        design, pull = self.jacobian() * prior_sigma, (mean - self.vector()) / prior_sigma
-        residual = np.concatenate(self.residuals()) - design @ pull
+        (floor, shot), (mean, prior_sigma) = self.split_variance(), self.list_priors()
+        design, pull = self.compute_jacobian() * prior_sigma, (mean - self.pack_values()) / prior_sigma
+        residual = np.concatenate(self.compute_residuals()) - design @ pull
         if not shot.any():  # the shape puts no light on these pixels, so they say nothing of the gain
             return self, _compute_log_evidence(design, residual, floor)
         quiet = float(np.median(floor[shot > 0.5 * shot.max()]))
@@ -206,9 +214,9 @@ class LineFit:
     def measure_floor(self) -> LineFit:
         """Take each floor from the residuals far from the line, and give little weight to what stands out there."""
         patches = []
-        for patch, values, residual in zip(self.patches, self.values, self.residuals(), strict=True):
-            far = np.abs(patch.offsets(values)[:, 0]) > 2.2
-            shot = self.gain * np.maximum(patch.light(values, self.shape), 0) / patch.height
+        for patch, values, residual in zip(self.patches, self.values, self.compute_residuals(), strict=True):
+            far = np.abs(patch.compute_offsets(values)[:, 0]) > 2.2
+            shot = self.gain * np.maximum(patch.draw_light(values, self.shape), 0) / patch.height
             floor = patch.floor_variance
             if far.sum() >= 8:
                 excess = estimate_sigma(residual[far] / np.sqrt(floor + shot)[far]) ** 2

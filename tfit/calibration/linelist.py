@@ -42,7 +42,7 @@ class LampLines:
         wanted = set(emitters)
         return np.array([name in wanted for name in EMITTERS])[self.emitter]
 
-    def emitters(self, indices: Ints) -> frozenset[str]:
+    def list_emitters(self, indices: Ints) -> frozenset[str]:
         """The emitters of these lines."""
         return frozenset(EMITTERS[number] for number in set(self.emitter[indices].tolist()))
 

@@ -35,7 +35,7 @@ class LampPeaks:
     def __len__(self) -> int:
         return self.position.size
 
-    def first(self, count: int) -> LampPeaks:
+    def take_first(self, count: int) -> LampPeaks:
         return LampPeaks(
             self.position[:count], self.width[:count], self.height[:count], self.saturated[:count], self.noise
         )

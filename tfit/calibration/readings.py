@@ -68,7 +68,7 @@ class Reading:
 
     @property
     def emitters(self) -> frozenset[str]:
-        return load_lamp_lines().emitters(self.line[self.paired])
+        return load_lamp_lines().list_emitters(self.line[self.paired])
 
 
 class ReadingJudge:
@@ -115,7 +115,7 @@ class ReadingJudge:
         )
         wavelength_nm, ends_nm = self.design @ axis, (axis[::2].sum() - axis[1::2].sum(), axis.sum())
 
-        shown, bands = lines.emitters(own), lines.of([PHOSPHOR])
+        shown, bands = lines.list_emitters(own), lines.of([PHOSPHOR])
         in_range = (lines.air_nm > min(ends_nm) - 0.02 * range_nm) & (lines.air_nm < max(ends_nm) + 0.02 * range_nm)
         in_range[own] = True
         candidates = np.flatnonzero(in_range & lines.of(shown | self.named | trying))
@@ -132,7 +132,7 @@ class ReadingJudge:
         unseen &= (lines.air_nm[candidates] > min(ends_nm)) & (lines.air_nm[candidates] < max(ends_nm))
 
         log_place = math.log(range_nm) - self.log_crowding
-        score = log_positions + log_place[paired].sum() + log_heights - self.chance - self.price(shown)
+        score = log_positions + log_place[paired].sum() + log_heights - self.chance - self.price_emitters(shown)
         score += _weigh_foreign_count(foreign) + self.log_foreign_height[~paired].sum() - _TALLEST_FOREIGN * ~paired[0]
         score -= _NEVER * np.count_nonzero(bands[own] & (width_nm[paired] < _NARROWEST_BAND_NM))
         score += self._weigh_unseen(candidates[unseen], expected[unseen], wavelength_nm[paired])
@@ -144,7 +144,7 @@ class ReadingJudge:
         gain -= _NEVER * np.outer(width_nm < _NARROWEST_BAND_NM, bands[candidates])
         return Reading(line, axis, wavelength_nm, width_nm, candidates, expected, unseen, gain, float(score))
 
-    def price(self, shown: frozenset[str]) -> float:
+    def price_emitters(self, shown: frozenset[str]) -> float:
         """The log odds against a lamp of these emitters, given what the user named."""
         usual = MERCURY_COMPANY if "Hg" in self.named | shown else frozenset()
         price = sum(_USUAL_COMPANY if emitter in usual else _UNNAMED for emitter in shown - self.named)

@@ -52,11 +52,11 @@ def _seed_on_free_axis(judge: ReadingJudge, comb: _Comb) -> list[Ints]:
     products = (design[:, :, None] * design[:, None]).reshape(u.size, -1)
     for blur in (0.01, 0.004, 0.0015):
         sigma = max(blur, 0.2 * width) * np.maximum(np.abs(u), 1)
-        nearest, odds = comb.nearest(axes @ design.T, scale_nm * sigma)
+        nearest, odds = comb.find_nearest(axes @ design.T, scale_nm * sigma)
         weight = odds / (_STRAYS + odds) / sigma**2
         pull = (weight * (comb.air_nm[nearest] - start @ design.T)) @ design
         axes = start + np.linalg.solve((weight @ products).reshape(-1, 4, 4) + stiffness, pull[..., None])[..., 0]
-    nearest, odds = comb.nearest(axes @ design.T, scale_nm * sigma)
+    nearest, odds = comb.find_nearest(axes @ design.T, scale_nm * sigma)
     found: dict[bytes, Ints] = {}
     for trial in np.argsort(-np.log(_STRAYS + odds) @ np.where(np.arange(u.size) < _VOTERS, 1, 0.5)):
         line = np.where(odds[trial] > 0.5, comb.index[nearest[trial]], FOREIGN)
@@ -128,7 +128,7 @@ class _Comb:
         mean = (self._STEP_NM * self._average_per_nm(middle_nm - reach_nm, middle_nm + reach_nm)).astype(np.float32)
         return np.log((_STRAYS + self.table.take(cells, mode="clip") / mean[:, None]).prod(axis=1))
 
-    def nearest(self, peak_nm: Floats, sigma_nm: Floats) -> tuple[Ints, Floats]:
+    def find_nearest(self, peak_nm: Floats, sigma_nm: Floats) -> tuple[Ints, Floats]:
         """For each (trial, peak), the likeliest of the lines around it, and the odds that it is that line."""
         around = (np.searchsorted(self.air_nm, peak_nm)[..., None] + np.arange(-2, 2)).clip(0, self.air_nm.size - 1)
         miss = np.minimum(np.abs(self.air_nm[around] - peak_nm[..., None]) / sigma_nm[..., None], 8)

@@ -121,7 +121,10 @@ def measure_line(line: Sighting, zones: list[Zone]) -> MeasuredLine:
         return _measure_roughly(line)
     zone = next((zone for zone in zones if line in zone.members), None) or _find_nearest_zone(zones, line)
     fit = _fit_with_borrowed_shape(line, zone)
-    values, sigma = fit.values[0], np.sqrt(np.diag(fit.covariance()) * apparatus.estimate_correlation_factor(fit))
+    values, sigma = (
+        fit.values[0],
+        np.sqrt(np.diag(fit.compute_covariance()) * apparatus.estimate_correlation_factor(fit)),
+    )
     lost = abs(values[CENTRE]) > 0.8 or sigma[LOG_WIDTH] > 0.3 or values[LOG_WIDTH] > _LOST_WIDTH
     if lost and line is not zone.members[0]:
         return _measure_roughly(line)
@@ -136,7 +139,7 @@ def measure_line(line: Sighting, zones: list[Zone]) -> MeasuredLine:
     }
     return MeasuredLine(
         line,
-        line.exposure.position(line.centre_nm + values[CENTRE] * line.width_nm),
+        line.exposure.find_position(line.centre_nm + values[CENTRE] * line.width_nm),
         line.width_nm * float(np.hypot(sigma[CENTRE], 0.06 if line.blended else 0.02)),
         fwhm_nm,
         fwhm_nm * float(sigma[LOG_WIDTH]),
@@ -148,5 +151,5 @@ def _measure_roughly(line: Sighting) -> MeasuredLine:
     """A clipped line is placed by its flanks. Those of a clipped blend lie about evenly around all its lines."""
     inside = [(index, offset, ratio) for index, offset, ratio in line.partners if abs(offset) < 0.6 * line.width_nm]
     shift_nm = sum(offset * ratio**0.5 for _, offset, ratio in inside) / (1 + sum(r**0.5 for _, _, r in inside))
-    position = line.exposure.position(line.centre_nm - shift_nm)
+    position = line.exposure.find_position(line.centre_nm - shift_nm)
     return MeasuredLine(line, position, 0.3 * line.width_nm, partners={index: line.height for index, _, _ in inside})

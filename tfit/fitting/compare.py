@@ -158,10 +158,10 @@ def _equalise_pixels(results: dict[str, Result]) -> dict[str, Result]:
 def _name_datasets(given: Iterable[DatasetLike]) -> dict[str, Dataset]:
     """A file whose name is taken goes by its path."""
     chosen: dict[str, Dataset] = {}
-    for each in given:
-        if not isinstance(each, str | os.PathLike | Dataset):
-            raise InputError(f"A dataset is a bundled name or the path of a file, not {each!r}.")
-        dataset = find_dataset(None, each)
+    for source in given:
+        if not isinstance(source, str | os.PathLike | Dataset):
+            raise InputError(f"A dataset is a bundled name or the path of a file, not {source!r}.")
+        dataset = find_dataset(None, source)
         is_taken = chosen.get(dataset.name, dataset) != dataset
-        chosen[str(each) if is_taken else dataset.name] = dataset
+        chosen[str(source) if is_taken else dataset.name] = dataset
     return chosen

@@ -52,7 +52,7 @@ def fit_joint(
 ) -> Result:
     """Fit one plasma in several spectra, as from different gratings.
 
-    The temperatures are shared, and each spectrum has its own scale, axis, apparatus function and baseline. An option
+    The temperatures are shared, and each spectrum has its own scale, axis, slit function and baseline. An option
     that belongs to a file, such as `lamp`, `fwhm_nm`, `dark` or `column`, takes one value for all or a list of one for
     each, in which None leaves it out. Each window is fitted in the files that hold it.
 
@@ -72,10 +72,8 @@ def fit_joint(
         raise InputError(f"A joint fit takes a list of spectra, not {spectra!r:.60}.")
     refuse_too_many(len(given := list(spectra)))
     refuse_unknown(options, FileOptions)
-    files = [
-        prepare_input(each, system, own)
-        for each, own in zip(given, split_options_by_file(dict(options), len(given)), strict=True)
-    ]
+    own_options = split_options_by_file(dict(options), len(given))
+    files = [prepare_input(spectrum, system, own) for spectrum, own in zip(given, own_options, strict=True)]
     files = assign_windows(files, spans("window", options.get("window")))
     return fit_all(files, budget_on_demand=options.get("budget") is None)
 
@@ -100,24 +98,23 @@ def load_spectrum(given: Any, reading: Mapping[str, Any]) -> Spectrum:
 
 def split_options_by_file(options: dict[str, Any], count: int) -> list[dict[str, Any]]:
     """The options of each file of a joint fit, all but the windows."""
-    each_own: list[dict[str, Any]] = [{} for _ in range(count)]
+    by_file: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, value in options.items():
-        listed = (
-            declared(FileOptions)[name].per_file and isinstance(value, list | tuple) and not _is_one_value(name, value)
-        )
+        may_be_listed = declared(FileOptions)[name].per_file and isinstance(value, list | tuple)
+        listed = may_be_listed and not _is_one_value(name, value)
         if listed and len(value) not in (1, count):
             raise InputError(f"Give one {name} for all the files, or one for each of the {count}: not {len(value)}.")
-        for index, own in enumerate(each_own):
+        for index, own in enumerate(by_file):
             own[name] = None if name == "window" else value[index % len(value)] if listed else value
-    return each_own
+    return by_file
 
 
 def _is_one_value(name: str, value: Sequence[Any]) -> bool:
     """A curve or a spectrum as a list of two columns of numbers, or a range of rows."""
     if name == "rows":
-        return all(isinstance(each, int) for each in value)
+        return all(isinstance(row, int) for row in value)
     return len(value) == 2 and all(
-        is_list(each) and not hasattr(each, "columns") and not any(map(is_list, each)) for each in value
+        is_list(column) and not hasattr(column, "columns") and not any(map(is_list, column)) for column in value
     )
 
 
@@ -127,8 +124,8 @@ def assign_windows(
     """As many windows as files go one to each, if each file holds its own; otherwise each goes to all that hold it."""
     if not windows:
         return list(files)
-    ranges = [Recording.of(*each).range_nm for each in files]
-    held = [[(lo, hi) for lo, hi in windows if lo < each[1] and each[0] < hi] for each in ranges]
+    ranges = [Recording.of(*file).range_nm for file in files]
+    held = [[(lo, hi) for lo, hi in windows if lo < last_nm and first_nm < hi] for first_nm, last_nm in ranges]
     if len(windows) == len(files) and all(window in own for window, own in zip(windows, held, strict=True)):
         held = [[window] for window in windows]
     for lo_nm, hi_nm in set(windows) - {window for own in held for window in own}:
@@ -147,7 +144,7 @@ def fit_all(
     files: Sequence[tuple[Spectrum, Settings]], terms: Terms | None = None, budget_on_demand: bool = False
 ) -> Result:
     """With `terms`, the model is not chosen but taken as it stands."""
-    recordings = [Recording.of(*each) for each in files]
+    recordings = [Recording.of(*file) for file in files]
     if terms is None:
         _refuse_repeats(recordings)
     solution = solve(pose(recordings, terms)) if terms else choose_model(recordings)

@@ -206,7 +206,7 @@ class OpenDatasets(list[Any]):
 def recalled(options: Mapping[str, Any]) -> dict[str, Any]:
     """Options among which may be the `settings` of a result's JSON or of a series' attrs, as plain keywords."""
     found = dict(options)
-    if isinstance(datasets := found.get("datasets"), list) and all(isinstance(each, Mapping) for each in datasets):
+    if isinstance(datasets := found.get("datasets"), list) and all(isinstance(entry, Mapping) for entry in datasets):
         names = [dataset.get("name") for dataset in found.pop("datasets")]
         found.setdefault("dataset", OpenDatasets(names) if found.pop("constants_chosen", False) else names)
         if found.pop("self_absorption_chosen", False) and not found.get("self_absorption"):
@@ -255,7 +255,9 @@ def showing(options: type, without: Iterable[str] = ()) -> Callable[[Function], 
             for name, option in shown.items()
         ]
         function.__signature__ = signature.replace(parameters=[*own, *keywords])
-        lines = (textwrap.fill(entry(each, shown[each.name]), 116, subsequent_indent="    ") for each in keywords)
+        lines = (
+            textwrap.fill(entry(keyword, shown[keyword.name]), 116, subsequent_indent="    ") for keyword in keywords
+        )
         section = "Keyword Args:\n" + textwrap.indent("\n".join(lines), "    ")
         before, returns, after = (inspect.getdoc(function) or "").partition("\n\nReturns:")
         function.__doc__ = f"{before}\n\n{section}{returns}{after}\n"

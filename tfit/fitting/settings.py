@@ -15,13 +15,13 @@ from tfit.molecule.dataset import Dataset
 from tfit.molecule.systems import resolve_system_name
 
 PLAIN_BASELINE = 1
-_gaussian = lru_cache(maxsize=8)(Instrument.gaussian)  # the same object finds its grid without being compared
+_make_gaussian = lru_cache(maxsize=8)(Instrument.gaussian)  # the same object finds its grid without being compared
 _Checked: Any = make_dataclass(
     "_Checked",
     [
-        (name, Any, field(default_factory=dict) if each.default == {} else each.default)
-        for name, each in OPTIONS.items()
-        if each.check
+        (name, Any, field(default_factory=dict) if option.default == {} else option.default)
+        for name, option in OPTIONS.items()
+        if option.check
     ],
     frozen=True,
     eq=False,
@@ -44,9 +44,9 @@ class Settings(_Checked):
         refuse_unknown(options, FitOptions)
         given = {name: value for name, value in options.items() if value is not None}
         checked = {name: check(name, value) for name, value in given.items() if (check := OPTIONS[name].check)}
-        if instrument := _instrument(given):
+        if instrument := _make_instrument(given):
             checked["instrument"] = instrument
-        datasets = _datasets(system, given.get("dataset"))
+        datasets = _find_named_datasets(system, given.get("dataset"))
         held = several(given.get("dataset")) and not isinstance(given["dataset"], OpenDatasets)
         open_constants = () if held else tuple(dataset.system for dataset in datasets)
         return cls(datasets=datasets, open_constants=open_constants, **checked).checked()
@@ -103,20 +103,20 @@ class Settings(_Checked):
         return self
 
 
-def _instrument(given: dict[str, Any]) -> Instrument | None:
+def _make_instrument(given: dict[str, Any]) -> Instrument | None:
     """That which a lamp or a width makes."""
     if len(kinds := [name for name in ("instrument", "lamp", "fwhm_nm") if name in given]) > 1:
-        raise InputError(f"Give one apparatus function, not both {' and '.join(kinds[:2])}.")
+        raise InputError(f"Give one slit function, not both {' and '.join(kinds[:2])}.")
     if "lamp" in given:
         from tfit.calibration.calibrate import calibrate
 
         return calibrate(given["lamp"], element=given.get("element", "Hg"))
-    return _gaussian(positive("The FWHM", given["fwhm_nm"])) if "fwhm_nm" in given else None
+    return _make_gaussian(positive("The FWHM", given["fwhm_nm"])) if "fwhm_nm" in given else None
 
 
-def _datasets(systems: Any, datasets: Any) -> tuple[Dataset, ...]:
-    for each in several(datasets):
-        if not isinstance(each, str | os.PathLike | Dataset):
-            raise InputError(f"A dataset is a bundled name or the path of a file, not {each!r:.60}.")
-    names = [name for each in several(systems) for name in (each.split(",") if isinstance(each, str) else [each])]
-    return find_datasets([resolve_system_name(each) for each in names], several(datasets))
+def _find_named_datasets(systems: Any, datasets: Any) -> tuple[Dataset, ...]:
+    for dataset in several(datasets):
+        if not isinstance(dataset, str | os.PathLike | Dataset):
+            raise InputError(f"A dataset is a bundled name or the path of a file, not {dataset!r:.60}.")
+    names = [name for text in several(systems) for name in (text.split(",") if isinstance(text, str) else [text])]
+    return find_datasets([resolve_system_name(name) for name in names], several(datasets))

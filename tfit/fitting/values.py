@@ -54,9 +54,9 @@ def spans(name: str, value: Any) -> tuple[Span, ...]:
     """One range or many."""
     given = several(value)
     what = "The window" if name == "window" else f"A {name}"
-    return tuple(
-        span(what, each) for each in (given if all(map(is_list, given)) else [given if is_list(value) else value])
-    )
+    if all(map(is_list, given)):
+        return tuple(span(what, pair) for pair in given)
+    return (span(what, given if is_list(value) else value),)
 
 
 def one_of(*choices: str) -> Check:
@@ -91,7 +91,7 @@ def by_parameter(check: Check) -> Check:
     def checked(name: str, value: Any) -> dict[str, Any]:
         if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
             raise InputError(f"{name} needs a mapping from parameter names, not {value!r:.60}.")
-        return {key: check(key, each) for key, each in value.items()}
+        return {key: check(key, given) for key, given in value.items()}
 
     return checked
 

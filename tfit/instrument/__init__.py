@@ -1,1 +1,1 @@
-"""The spectrometer: apparatus function, wavelength axis and response."""
+"""The spectrometer: slit function, wavelength axis and response."""

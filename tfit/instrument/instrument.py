@@ -1,4 +1,4 @@
-"""A spectrometer: its apparatus function, wavelength axis and response."""
+"""A spectrometer: its slit function, wavelength axis and response."""
 
 from __future__ import annotations
 
@@ -38,14 +38,14 @@ def _check_wavelength(value: Any) -> float:
 
 @dataclass(frozen=True, repr=False)
 class Instrument:
-    """What a spectrometer does to light: its apparatus function, wavelength axis and response.
+    """What a spectrometer does to light: its slit function, wavelength axis and response.
 
     Make one with `tfit.calibrate`, `Instrument.load`, `Instrument.gaussian` or `Instrument.from_slit`, and give it to
     `tfit.fit` as `instrument`. It cannot be changed. Its wavelengths are in nm, in air.
 
     Attributes:
         name: Its name in results.
-        anchors: The apparatus function at the wavelengths where it was measured.
+        anchors: The slit function at the wavelengths where it was measured.
         widths: Its full width at half maximum (FWHM) at every wavelength.
         axes: A wavelength axis for each grid on which a lamp was taken.
         lines: The lamp's identified lines, each with `element`, `reference_nm`, `position`, `residual_nm`, `height`,
@@ -79,7 +79,7 @@ class Instrument:
 
     def __post_init__(self) -> None:
         if not self.anchors:
-            raise InputError("An instrument needs at least one apparatus function.")
+            raise InputError("An instrument needs at least one slit function.")
 
     @classmethod
     def gaussian(cls, fwhm_nm: float) -> Instrument:
@@ -100,7 +100,7 @@ class Instrument:
 
     @classmethod
     def from_slit(cls, table: Any, *, unit: str | None = None, step_nm: float | None = None) -> Instrument:
-        """A tabulated apparatus function, the same at every wavelength.
+        """A tabulated slit function, the same at every wavelength.
 
         Args:
             table: A file of two columns, or a pair of arrays: the offset from the line, and the height in any unit.
@@ -138,7 +138,7 @@ class Instrument:
         return np.interp(check_numbers_nm(wavelength_nm), self.widths.wavelength_nm, self.widths.fwhm_nm)
 
     def profile(self, wavelength_nm: float) -> Profile:
-        """The apparatus function: the shape measured nearest, at this wavelength's width.
+        """The slit function: the shape measured nearest, at this wavelength's width.
 
         Args:
             wavelength_nm: One wavelength, in nm.
@@ -258,7 +258,7 @@ class Instrument:
         if gaps_nm.min() > _FAR * middle_nm:
             found.append(
                 f"The nearest usable lamp line, {measured_nm[gaps_nm.argmin()]:.2f} nm, is {gaps_nm.min():.0f} nm from "
-                "the band, where the apparatus function may differ: take a lamp with a line nearer to it."
+                "the band, where the slit function may differ: take a lamp with a line nearer to it."
             )
         spans_nm = [np.sort(axis(axis.line_span)) for axis in self.axes if axis.unit == "pixel"]
         if spans_nm and all(max(low - middle_nm, middle_nm - high) > _BEYOND * (high - low) for low, high in spans_nm):
@@ -269,7 +269,7 @@ class Instrument:
         anchor = self._find_nearest_anchor(middle_nm)
         if anchor.misfit > _POOR_MISFIT:
             found.append(
-                f"The apparatus function misses the lamp near {anchor.wavelength_nm:.0f} nm by {anchor.misfit:.0%} of "
+                f"The slit function misses the lamp near {anchor.wavelength_nm:.0f} nm by {anchor.misfit:.0%} of "
                 "its peak: look at the calibration's plot, or take a longer exposure."
             )
         return found
@@ -325,10 +325,10 @@ class Instrument:
         """Draw the calibration.
 
         Args:
-            ax: Axes for the apparatus function alone. Without them, a new figure shows all the panels.
+            ax: Axes for the slit function alone. Without them, a new figure shows all the panels.
 
         Returns:
-            The axes of the apparatus function.
+            The axes of the slit function.
         """
         from tfit.report.plots.calibration import plot_instrument
 

@@ -1,4 +1,4 @@
-"""The apparatus function at one wavelength."""
+"""The slit function at one wavelength."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ class LampLine:
 
 @dataclass(frozen=True)
 class Anchor:
-    """The apparatus function as measured at one wavelength.
+    """The slit function as measured at one wavelength.
 
     Attributes:
         variants: The profile moved by one sigma along each direction of its shape's uncertainty, with the change of
@@ -49,7 +49,7 @@ class Anchor:
 
     def __post_init__(self) -> None:
         # A file written by hand may give a skew and no kind.
-        object.__setattr__(self, "profile", Profile(self.profile.fwhm_nm, self.profile.shape.labelled()))
+        object.__setattr__(self, "profile", Profile(self.profile.fwhm_nm, self.profile.shape.correct_kind()))
 
 
 @dataclass(frozen=True)

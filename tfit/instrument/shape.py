@@ -1,4 +1,4 @@
-"""The form of an apparatus function, free of its width: one family that holds every kind."""
+"""The form of a slit function, free of its width: one family that holds every kind."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ class Shape:
     def area(self) -> float:
         return _measure_extent(self)[1]
 
-    def labelled(self) -> Shape:
+    def correct_kind(self) -> Shape:
         """With the kind that its parameters call for, if its own does not allow them."""
         needed = {
             "tabulated": self.offsets or self.ripple,
@@ -97,7 +97,7 @@ class Shape:
         kind = next((kind for kind, used in needed.items() if used or kind == self.kind), self.kind)
         return replace(self, kind=kind)
 
-    def bumps(self, offset: Floats) -> Floats:
+    def draw_bumps(self, offset: Floats) -> Floats:
         """Each bump of the ripple at unit height, along a new last axis."""
         return np.exp(-0.5 * ((offset[..., None] - self.bump_offsets) / (0.8 * self.ripple_step)) ** 2)
 
@@ -134,7 +134,7 @@ def _tabulate_shape(shape: Shape) -> tuple[Floats, Floats]:
         return np.array(shape.offsets), np.array(shape.heights)
     steps = len(shape.ripple) // 2 + 4
     grid = shape.ripple_step * np.linspace(-steps, steps, 32 * steps + 1)
-    return grid, np.maximum(shape.bumps(grid) @ np.array(shape.ripple), -shape._draw_smooth(grid))
+    return grid, np.maximum(shape.draw_bumps(grid) @ np.array(shape.ripple), -shape._draw_smooth(grid))
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,4 @@
-"""An apparatus function from the user's own table."""
+"""A slit function from the user's own table."""
 
 from typing import Any
 

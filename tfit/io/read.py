@@ -236,7 +236,7 @@ def read_curve(path: PathLike) -> tuple[Floats, Floats, str | None]:
     with _name_source_in_errors(os.fsdecode(path)):
         table = open_table(full)
         if table.values.shape[0] == 2:
-            table = table.transposed()
+            table = table.transpose()
         values = table.values[:, :]
         filled = [i for i in range(values.shape[1]) if np.isfinite(values[:, i]).mean() > 0.5]
         if len(filled) > 2 and units.is_counter(values[:, filled[0]]) and not table.labels.get(filled[0]):

@@ -25,19 +25,20 @@ def fit_inversion(scan: Scan, axis: float | None) -> tuple[Inversion, float]:
     centre = _find_middle(scan) if axis is None else _check_axis(axis, positions, step)
     half_width = max(float(np.abs(positions - centre)[scan.brightness > 0.5].max()), step)
     start = Inversion(positions, scan.brightness, centre, half_width, half_width)
-    found = Inversion.fitted(start, profiles, variances, free_axis=axis is None)
+    found = Inversion.fit_to(start, profiles, variances, free_axis=axis is None)
     if axis is not None:
         return found, step / np.sqrt(12)
 
-    def deviance(place: float) -> float:
-        return replace(found, axis=place).deviance(profiles, variances)
+    def compute_deviance(place: float) -> float:
+        return replace(found, axis=place).compute_deviance(profiles, variances)
 
     play = 0.05 * half_width
     best = optimize.minimize_scalar(
-        deviance, bounds=(found.axis - play, found.axis + play), options={"xatol": 1e-4 * play}
+        compute_deviance, bounds=(found.axis - play, found.axis + play), options={"xatol": 1e-4 * play}
     )
     trials = half_width * np.logspace(-5, -0.5, 14)
-    rises = np.array([(deviance(best.x - offset) + deviance(best.x + offset)) / 2 - best.fun for offset in trials])
+    both_sides = [compute_deviance(best.x - offset) + compute_deviance(best.x + offset) for offset in trials]
+    rises = np.array(both_sides) / 2 - best.fun
     past = int(np.argmax(rises >= 1)) if rises.max() >= 1 else -1
     return replace(found, axis=float(best.x)), float(trials[past] / np.sqrt(max(rises[past], 1.0)))
 

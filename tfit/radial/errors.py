@@ -43,14 +43,14 @@ class InversionErrors:
         """At each radius, the weights that give a temperature its least expected square error."""
         profiles, white = self._project_chords(thermometer[None])
         noise = (white + self._estimate_flicker(profiles, white))[:, 0]
-        strength = self.inversion.strengths(profiles, white)[0]
+        strength = self.inversion.estimate_strengths(profiles, white)[0]
         for radius in radii:
-            trials = self.inversion.weights(radius, _RATIOS)
+            trials = self.inversion.compute_weights(radius, _RATIOS)
             bias = np.maximum(
-                strength * self.inversion.blur(radius, trials), self._estimate_usual_bias(radius, trials) ** 2
+                strength * self.inversion.estimate_blur(radius, trials), self._estimate_usual_bias(radius, trials) ** 2
             )
             best = np.argmin(trials**2 @ noise + bias)
-            sharp, smooth = np.vstack([self.inversion.weights(radius), trials[best]]) @ self.scan.glow
+            sharp, smooth = np.vstack([self.inversion.compute_weights(radius), trials[best]]) @ self.scan.glow
             gain = sharp / smooth if sharp > 0 and smooth > 0 else 1.0
             yield Radius(float(radius), float(_RATIOS[best]), gain, gain * trials[best])
 
@@ -60,12 +60,14 @@ class InversionErrors:
         values, parameters = uncertainty.solution.point.values, uncertainty.solution.problem.parameters
         temperatures = np.array([values[name] * (parameters[name].kind == "temperature") for name in uncertainty.names])
         usual = temperatures * self._estimate_usual_bias(at.radius, weights) / (weights @ self.scan.glow)
-        blur = at.gain**2 * self.inversion.blur(at.radius, weights[None] / at.gain)
-        moved = np.vstack([at.gain * shifted.weights(at.radius, at.ratio) - weights for shifted in self._off_axis])
+        blur = at.gain**2 * self.inversion.estimate_blur(at.radius, weights[None] / at.gain)
+        moved = np.vstack(
+            [at.gain * shifted.compute_weights(at.radius, at.ratio) - weights for shifted in self._off_axis]
+        )
         sides = np.sign(self.scan.positions - self.inversion.axis)
         variances = (
             weights**2 @ self._estimate_flicker(profiles, white)
-            + np.maximum(blur * self.inversion.strengths(profiles, white), usual**2)
+            + np.maximum(blur * self.inversion.estimate_strengths(profiles, white), usual**2)
             + np.mean((moved @ profiles) ** 2, axis=0)
             + (weights * sides @ self.odd @ influence.T) ** 2
         )
@@ -94,7 +96,7 @@ class InversionErrors:
 
     @cached_property
     def _emission(self) -> Floats:
-        return np.maximum(self.inversion.weights(self.inversion.nodes) @ self.scan.glow, 1e-300)
+        return np.maximum(self.inversion.compute_weights(self.inversion.nodes) @ self.scan.glow, 1e-300)
 
     @cached_property
     def _off_axis(self) -> list[Inversion]:

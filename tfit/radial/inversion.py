@@ -43,7 +43,7 @@ class Inversion:
     signal_to_noise: float = 1.0
 
     @classmethod
-    def fitted(cls, start: "Inversion", profiles: Floats, variances: Floats, free_axis: bool) -> "Inversion":
+    def fit_to(cls, start: "Inversion", profiles: Floats, variances: Floats, free_axis: bool) -> "Inversion":
         """The likeliest for these profiles (columns), whose noise has at least these variances."""
         width = start.extent
 
@@ -59,7 +59,7 @@ class Inversion:
         first = np.array([0.0, 0.0, 0.5, 0.0])[: len(limits)]
         simplex = np.vstack([first, first + np.diag([0.5, 0.2, 0.2, 0.02][: len(limits)])])
         found = optimize.minimize(
-            lambda x: make_trial(x).deviance(profiles, variances),
+            lambda x: make_trial(x).compute_deviance(profiles, variances),
             first,
             method="Nelder-Mead",
             bounds=limits,
@@ -74,11 +74,11 @@ class Inversion:
         """Of each chord, to a common factor."""
         return (self.brightness + _DARK) ** self.noise_power
 
-    def deviance(self, profiles: Floats, variances: Floats) -> float:
+    def compute_deviance(self, profiles: Floats, variances: Floats) -> float:
         """Minus twice the log of the marginal likelihood, with the strength and the noise of each profile free."""
         return float(self._measure_deviances(profiles, variances)[0].min(axis=0).sum())
 
-    def weights(self, radii: Floats | float, ratios: Floats | float = 1.0) -> Floats:
+    def compute_weights(self, radii: Floats | float, ratios: Floats | float = 1.0) -> Floats:
         """Of shape (radii, chords): what turns a profile into the emission at each radius, per unit of length.
 
         `ratios` multiply the signal-to-noise ratio, and give a row each where there is one radius.
@@ -93,13 +93,13 @@ class Inversion:
         strengths, modes = self._modes
         return self.noise[:, None] ** 2 * (modes.T / (1 + self.signal_to_noise * strengths) @ modes)
 
-    def strengths(self, profiles: Floats, variances: Floats) -> Floats:
+    def estimate_strengths(self, profiles: Floats, variances: Floats) -> Floats:
         """The factor of the prior's variance that each profile shows, as a geometric mean over its likelihood."""
         deviances, scatters = self._measure_deviances(profiles, variances)
         likelihood = np.exp((deviances.min(axis=0) - deviances) / 2)
         return np.exp(np.average(np.log(scatters * _SIGNAL_TO_NOISE[:, None]), axis=0, weights=likelihood))
 
-    def blur(self, radius: float, weights: Floats) -> Floats:
+    def estimate_blur(self, radius: float, weights: Floats) -> Floats:
         """For each row of weights, the expected square of its bias at this radius, at a strength of one."""
         at, seen = np.array([radius]), weights @ self.projection
         across = seen @ self._compute_prior(at, self.nodes)[0]

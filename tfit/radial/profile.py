@@ -64,7 +64,7 @@ class Profile:
         scan = Scan.of(spectra, settings.but(populations=populations, self_absorption=False), geometry)
         inversion, axis_sigma = fit_inversion(scan, geometry.axis)
         radii, emission = _choose_radii(scan, inversion)
-        core = inversion.weights(radii[radii <= radii[emission > _CORE].max()]).mean(axis=0)
+        core = inversion.compute_weights(radii[radii <= radii[emission > _CORE].max()]).mean(axis=0)
         solution = _choose_core_model(scan.spectrum(core), scan.settings)
         terms = solution.terms.without_spikes()
         thermometer = _find_thermometer(scan, solution) * (core @ scan.glow)
@@ -121,7 +121,7 @@ class Profile:
 def _choose_radii(scan: Scan, inversion: Inversion) -> tuple[Floats, Floats]:
     """Round steps from the axis to where the glow or the scan ends, and the emission there over the strongest."""
     fine = np.linspace(0, np.abs(scan.positions - inversion.axis).max(), 400)
-    emission = inversion.weights(fine) @ scan.brightness
+    emission = inversion.compute_weights(fine) @ scan.brightness
     emission /= emission.max()
     widest = max(fine[emission > _BRIGHT].max(), fine[1]) / _BRIGHT_RADII
     steps = _ROUND_STEPS * 10 ** np.floor(np.log10(widest))

@@ -141,7 +141,7 @@ def _add_aliases(solution: Solution, first: str, estimates: dict[str, Estimate])
         return {}
     index = solution.main_segment(first)
     segment = problem.segments[index]
-    names = {**segment.optical, **{problem.parameters[each].key: each for each in segment.baseline}}
+    names = {**segment.optical, **{problem.parameters[name].key: name for name in segment.baseline}}
     if len(problem.named) < 2:
         names |= {
             role: name for role, name in problem.roles[first].items() if role != "Tv" or not problem.settings.thermal
@@ -153,7 +153,7 @@ def _add_aliases(solution: Solution, first: str, estimates: dict[str, Estimate])
 def _list_correlations(uncertainty: Uncertainty, estimates: dict[str, Estimate]) -> dict[str, dict[str, float]]:
     """Of all but the populations and the atomic lines, whose matrix would swamp the rest."""
     problem = uncertainty.solution.problem
-    minor = {each.amplitude for segment in problem.segments for each in segment.components if isinstance(each, Level)}
+    minor = {band.amplitude for segment in problem.segments for band in segment.components if isinstance(band, Level)}
     for index, part in enumerate(problem.terms.parts):
         minor |= {problem.name_of(key, index) for line in part.lines for key in (line.area, line.position, line.width)}
     kept = [index for index, name in enumerate(uncertainty.names) if estimates[name].sigma and name not in minor]

@@ -35,25 +35,22 @@ def describe_curves(solution: Solution) -> Curves:
         point.signal + point.baseline,
         point.baseline,
         solution.used,
-        np.repeat(np.arange(len(pixels)), [each.size for each in pixels]) if len(pixels) > 1 else None,
-        {each: solution.signal_of(each) for each in groups},
+        np.repeat(np.arange(len(pixels)), [axis.size for axis in pixels]) if len(pixels) > 1 else None,
+        {group: solution.signal_of(group) for group in groups},
         corrected_nm=np.concatenate(pixels) - np.concatenate(errors_nm),
     )
 
 
 def describe_atoms(solution: Solution) -> tuple[Atom, ...]:
     found = []
-    for part, segment in (
-        zip(solution.terms.parts, solution.problem.segments, strict=True)
-        if any(part.lines for part in solution.problem.terms.parts)
-        else ()
-    ):
-        for line in part.lines:
-            at_nm, gain = part.values[line.position], segment.optics.gain
-            area = part.values[line.area] * (
-                1.0 if gain is None else float(np.interp(at_nm, segment.pixels.wavelength_nm, gain))
-            )
-            found += [Atom(line.species, at_nm, area, part.values.get(line.width, 0.0))] if area else []
+    for index, segment in enumerate(solution.problem.segments):
+        for line in solution.problem.terms.parts[index].lines:
+            values = solution.terms.parts[index].values
+            at_nm, area = values[line.position], values[line.area]
+            if segment.optics.gain is not None:
+                area *= float(np.interp(at_nm, segment.pixels.wavelength_nm, segment.optics.gain))
+            if area:
+                found.append(Atom(line.species, at_nm, area, values.get(line.width, 0.0)))
     return tuple(sorted(found, key=lambda atom: atom.wavelength_nm))
 
 

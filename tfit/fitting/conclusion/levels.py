@@ -18,6 +18,9 @@ from tfit.radiation.emitters import Emitters
 
 _SEEN_SIGMAS = 3.0  # of a level that may set the unit, or enter the slope
 _GAUSS_NEWTON_STEPS = 8  # from a straight line through the logarithms, which is already close
+_UNKNOWN = 100  # times the largest population: so large a sigma says nothing
+_LOOSEST_FRACTION = 0.5  # a bar so wide covers every share from 0 to 1
+_STEP = 1e-6  # relative, of a finite difference
 
 
 def describe_populations(uncertainty: Uncertainty, system: str) -> dict[str, Any]:
@@ -25,7 +28,7 @@ def describe_populations(uncertainty: Uncertainty, system: str) -> dict[str, Any
     solution = uncertainty.solution
     if system in solution.problem.levels:
         return _describe_levels_about_slope(uncertainty, system)
-    levels = [each for each in _list_bands(solution, system) if isinstance(each, Level)]
+    levels = [band for band in _list_bands(solution, system) if isinstance(band, Level)]
     if not levels:
         return {}
     values = np.array([solution.point.values[level.amplitude] for level in levels])
@@ -36,7 +39,11 @@ def describe_populations(uncertainty: Uncertainty, system: str) -> dict[str, Any
     unit = values[seen].max(initial=0) or values.max()
     populations = tuple(
         Population(
-            level.v, level.N, level.energy_cm, float(value / unit), float(sigma / unit) if sigma < 100 * unit else None
+            level.v,
+            level.N,
+            level.energy_cm,
+            float(value / unit),
+            float(sigma / unit) if sigma < _UNKNOWN * unit else None,
         )
         for level, value, sigma in zip(levels, values, sigmas, strict=True)
     )
@@ -81,7 +88,7 @@ def _fit_slope_temperature(uncertainty: Uncertainty, levels: Sequence[Level]) ->
     values = np.array([uncertainty.solution.point.values[level.amplitude] for level in levels])
     rows = [uncertainty.names.index(level.amplitude) for level in levels]
     covariance, plain = (
-        each[np.ix_(rows, rows)] / np.outer(values, values) for each in (uncertainty.covariance, uncertainty.plain)
+        matrix[np.ix_(rows, rows)] / np.outer(values, values) for matrix in (uncertainty.covariance, uncertainty.plain)
     )
     white = np.linalg.inv(np.linalg.cholesky(plain))  # the calibrated covariance is too noisy to be inverted
     line = np.linalg.lstsq(white @ design, white @ np.log(values))[0]
@@ -93,7 +100,7 @@ def _fit_slope_temperature(uncertainty: Uncertainty, levels: Sequence[Level]) ->
     expected = np.trace(to_residual @ covariance @ to_residual.T)
     scatter = float(np.linalg.norm(white @ (1 - fitted)) / np.sqrt(expected)) if freedom else None
     per_K = float(line[0])
-    sigma, sigma_plain = (float(np.sqrt(influence[0] @ each @ influence[0])) for each in (covariance, plain))
+    sigma, sigma_plain = (float(np.sqrt(influence[0] @ matrix @ influence[0])) for matrix in (covariance, plain))
     sigma *= max(scatter or 1.0, 1.0)
     if not sigma < LOOSEST * per_K:
         return Estimate(unit="K"), scatter
@@ -107,7 +114,7 @@ def estimate_hot_fraction(uncertainty: Uncertainty, system: str) -> Estimate:
     own = cold.emitters[np.char.find(cold.emitters.field("branch"), "*") < 0]  # not the levels of a perturbing state
     levels = own[_pick_line_of_each_level(own)]
 
-    def fraction(values: Mapping[str, float]) -> float:
+    def compute_fraction(values: Mapping[str, float]) -> float:
         weights = levels.field("g_upper") * np.exp(-levels.vib_K / values[cold.Tv])
         molecules = [
             values[band.amplitude] * (weights @ np.exp(-levels.rot_K / values[band.Tr])) for band in (cold, hot)
@@ -118,11 +125,12 @@ def estimate_hot_fraction(uncertainty: Uncertainty, system: str) -> Estimate:
     slopes = np.zeros(len(uncertainty.names))
     for index, name in enumerate(uncertainty.names):
         if name in (cold.amplitude, hot.amplitude, cold.Tr, hot.Tr) and values[name]:
-            slopes[index] = (fraction(values | {name: values[name] * (1 + 1e-6)}) - fraction(values)) / (
-                values[name] * 1e-6
-            )
-    sigma, plain = (float(np.sqrt(abs(slopes @ each @ slopes))) for each in (uncertainty.covariance, uncertainty.plain))
-    return Estimate(fraction(values), sigma, plain) if 0 < sigma < 0.5 else Estimate()
+            step = _STEP * values[name]
+            slopes[index] = (compute_fraction(values | {name: values[name] + step}) - compute_fraction(values)) / step
+    sigma, plain = (
+        float(np.sqrt(abs(slopes @ matrix @ slopes))) for matrix in (uncertainty.covariance, uncertainty.plain)
+    )
+    return Estimate(compute_fraction(values), sigma, plain) if 0 < sigma < _LOOSEST_FRACTION else Estimate()
 
 
 def _pick_line_of_each_level(lines: Emitters) -> Ints:

@@ -26,10 +26,14 @@ def measure_rms(solution: Solution, where: slice) -> float:
 def fit_own_temperatures(solution: Solution, found: list[str]) -> Owns:
     """Those that each of several segments determines when it is fitted alone."""
     owns: Owns = {}
-    for index in range(len(solution.problem.segments)) if len(solution.problem.segments) > 1 else ():
+    if len(solution.problem.segments) == 1:
+        return owns
+    for index in range(len(solution.problem.segments)):
         alone = agreement.fit_segment_alone(solution, index)
-        for system, roles in alone.solution.problem.roles.items() if alone and alone.solution.converged else ():
-            if alone and system in found and detection.stands_out(alone, system):
+        if alone is None or not alone.solution.converged:
+            continue
+        for system, roles in alone.solution.problem.roles.items():
+            if system in found and detection.stands_out(alone, system):
                 for role, name in roles.items():
                     if name in alone.names and not any(flags.flag_undetermined(alone, system, role, name)):
                         owns.setdefault((system, role), {})[index] = agreement.take_own_value(alone, name)
@@ -39,9 +43,9 @@ def fit_own_temperatures(solution: Solution, found: list[str]) -> Owns:
 def widen_by_scatter(uncertainty: Uncertainty, owns: Owns) -> Uncertainty:
     """Segments that scatter more than their sigmas allow widen the joint sigma by as much."""
     ratios = np.ones(len(uncertainty.names))
-    for (system, role), each in owns.items():
-        if len(each) > 1 and (name := uncertainty.solution.problem.roles[system][role]) in uncertainty.names:
-            ratios[uncertainty.names.index(name)] = agreement.compute_birge_ratio(list(each.values()))
+    for (system, role), by_segment in owns.items():
+        if len(by_segment) > 1 and (name := uncertainty.solution.problem.roles[system][role]) in uncertainty.names:
+            ratios[uncertainty.names.index(name)] = agreement.compute_birge_ratio(list(by_segment.values()))
     if ratios.max() == 1:
         return uncertainty
     return replace(uncertainty, widening=uncertainty.widening + np.diag((ratios**2 - 1) * uncertainty.noise.diagonal()))
@@ -49,18 +53,15 @@ def widen_by_scatter(uncertainty: Uncertainty, owns: Owns) -> Uncertainty:
 
 def flag_disagreements(solution: Solution, owns: Owns) -> Iterator[Flag]:
     problem = solution.problem
-    for (system, role), each in owns.items():
+    for (system, role), by_segment in owns.items():
         repeated = role == "Tv" and problem.roles[system]["Tv"] == problem.roles[system]["Tr"]
-        if (
-            system in problem.leading
-            and len(each) > 1
-            and not repeated
-            and agreement.compute_scatter_chance(list(each.values())) < DISAGREEMENT
-        ):
-            windows = ["-".join(f"{nm:.0f}" for nm in problem.segments[index].optics.window_nm) for index in each]
+        if system not in problem.leading or len(by_segment) == 1 or repeated:
+            continue
+        if agreement.compute_scatter_chance(list(by_segment.values())) < DISAGREEMENT:
+            windows = ["-".join(f"{nm:.0f}" for nm in problem.segments[index].optics.window_nm) for index in by_segment]
             listed = ", ".join(
                 f"{Estimate(own.value, own.sigma, unit='K')} in {window} nm"
-                for own, window in zip(each.values(), windows, strict=True)
+                for own, window in zip(by_segment.values(), windows, strict=True)
             )
             yield Trouble.DISAGREEING(system=system, role=role, listed=listed)
 
@@ -68,7 +69,7 @@ def flag_disagreements(solution: Solution, owns: Owns) -> Iterator[Flag]:
 def describe_segments(solution: Solution, joint: dict[str, SystemResult], owns: Owns) -> tuple[SegmentResult, ...]:
     problem, signals = solution.problem, {system: solution.signal_of(system) for system in solution.problem.roles}
 
-    def system_in(index: int, system: str) -> SystemResult:
+    def describe_system(index: int, system: str) -> SystemResult:
         if len(problem.segments) == 1:
             return joint[system]
         found = {role: owns.get((system, role), {}).get(index) for role in ("Tr", "Tv")}
@@ -87,7 +88,7 @@ def describe_segments(solution: Solution, joint: dict[str, SystemResult], owns: 
             evaluation.fwhm_nm(),
             part.baseline,
             measure_rms(solution, problem.slices[index]),
-            {system: system_in(index, system) for system in part.systems},
+            {system: describe_system(index, system) for system in part.systems},
         )
         for index, (part, segment, evaluation) in enumerate(
             zip(problem.terms.parts, problem.segments, solution.point.evaluations, strict=True)

@@ -25,10 +25,12 @@ _LONGEST_LAG = 60  # pixels
 _FEWEST_INDEPENDENT = 60  # values: with fewer, misfit cannot be told from noise
 _NOISE_SIGMAS = 3.5  # for each of two statistics, so that noise fails once in a thousand
 _NOISE_SKEWNESS, _NOISE_KURTOSIS = 0.3, 0.7  # a detector's noise is no more Gaussian than this
-_RIVAL_SIGMAS = 3.0
+_RIVAL_SIGMAS = 3.0  # another minimum that fits worse by more is ruled out
 _EMITTING = 0.02  # of a system's peak
-_SAME_LEVEL_K = 100.0
+_FEWEST_JUDGED = 4  # pixels, from which a misfit can be measured
+_SAME_LEVEL_K = 100.0  # lines whose vibrational energies differ by less come from one level
 _TOP, _FEWEST_CLIPPED = 0.02, 4  # the share of the data's range that counts as their top, and pixels in it
+_OVERSHOOT = 4  # times that top, by which the model must rise above clipped data
 
 
 def measure_poor_misfit(solution: Solution, index: int | None = None) -> float:
@@ -44,12 +46,10 @@ def measure_poor_misfit(solution: Solution, index: int | None = None) -> float:
         atoms = solution.signal_of(ATOMS)[where]
         bands = point.signal[where] - atoms
         clear = used & (atoms <= bands.max() / 2)
-        share = measure_misfit(point.residual[where][clear], bands[clear]) if np.count_nonzero(clear) > 3 else math.inf
-    return (
-        0.0
-        if share < POOR_MISFIT or _looks_like_noise((point.residual * solution.objective.weights)[where][used])
-        else share
-    )
+        judged = np.count_nonzero(clear) >= _FEWEST_JUDGED
+        share = measure_misfit(point.residual[where][clear], bands[clear]) if judged else math.inf
+    weighted = (point.residual * solution.objective.weights)[where][used]
+    return 0.0 if share < POOR_MISFIT or _looks_like_noise(weighted) else share
 
 
 def has_misfit(solution: Solution) -> bool:
@@ -63,7 +63,8 @@ def measure_system_misfit(solution: Solution, system: str) -> float:
     if len(solution.problem.roles) == 1 or not own.any():
         return measure_poor_misfit(solution)
     there = solution.used & (own > _EMITTING * own.max()) & (atoms < own)
-    there |= solution.used & (np.count_nonzero(there) <= _FEWEST_CLIPPED)
+    if np.count_nonzero(there) <= _FEWEST_JUDGED:
+        there = solution.used
     weights = solution.objective.weights[there]
     own = (own[there] - np.average(own[there], weights=weights**2)) * weights
     share = measure_misfit(solution.point.weighted[there], own)
@@ -93,7 +94,9 @@ def has_clipped_top(solution: Solution, index: int) -> bool:
     if np.count_nonzero(top) < _FEWEST_CLIPPED:
         return False
     model = (point.signal + point.baseline)[where][used][top]
-    return bool(np.ptp(model) > 4 * np.ptp(data[top]) and model.max() > data.max() + 4 * _TOP * np.ptp(data))
+    return bool(
+        np.ptp(model) > _OVERSHOOT * np.ptp(data[top]) and model.max() > data.max() + _OVERSHOOT * _TOP * np.ptp(data)
+    )
 
 
 def are_distinct(uncertainty: Uncertainty, one: str, other: str) -> bool:
@@ -124,9 +127,9 @@ def is_slope_of_levels(solution: Solution, name: str) -> bool:
 def _list_lines(solution: Solution) -> Iterator[tuple[BandSystem, Emitters]]:
     """Each band system of each segment, with its lines in the window."""
     for model in solution.objective.models:
-        for each in model.components:
-            if isinstance(each, BandSystem):
-                yield each, each.lines(model.canvas).between(*model.optics.window_nm)
+        for band in model.components:
+            if isinstance(band, BandSystem):
+                yield band, band.lines(model.canvas).between(*model.optics.window_nm)
 
 
 def measure_vibrational_gap_K(lines: Emitters) -> float:
@@ -139,10 +142,9 @@ def find_rival_value(uncertainty: Uncertainty, name: str) -> float | None:
     best, sigma = uncertainty.solution.point, uncertainty.sigma(name)
     for rival in uncertainty.solution.rivals:
         sigmas_worse = math.sqrt(max(rival.cost - best.cost, 0.0) / uncertainty.unit_cost(name))
-        if (
-            sigmas_worse < _RIVAL_SIGMAS
-            and abs(rival.values[name] - best.values[name]) > (2 + 1.5 * sigmas_worse) * sigma
-        ):
+        # Within one minimum, a value that is n sigma away fits worse by n sigma.
+        is_apart = abs(rival.values[name] - best.values[name]) > (2 + 1.5 * sigmas_worse) * sigma
+        if sigmas_worse < _RIVAL_SIGMAS and is_apart:
             return rival.values[name]
     return None
 
@@ -171,7 +173,7 @@ def _is_held_off_shift_bound(solution: Solution) -> bool:
 
 def is_shift_on_bound(solution: Solution) -> bool:
     shifts = (segment.optical["shift_nm"] for segment in solution.problem.segments)
-    return any(is_on_bound(solution, each) for each in shifts) or _is_held_off_shift_bound(solution)
+    return any(is_on_bound(solution, name) for name in shifts) or _is_held_off_shift_bound(solution)
 
 
 def measure_unknown_lines(solution: Solution) -> tuple[int, float]:

@@ -115,10 +115,8 @@ def _fits_as_one_line(solution: Solution) -> bool:
     x, bands = pixels.wavelength_nm, solution.point.signal - atoms
     top = x[bands >= bands.max() / 2]
     centre_nm, width_nm = (top[0] + top[-1]) / 2, top[-1] - top[0] + pixels.step_nm
-    if (
-        bands[abs(x - centre_nm) < 2 * width_nm].sum() < 0.5 * bands.sum()
-        or width_nm > _WIDEST_LINE / 2 * pixels.span_nm
-    ):
+    is_spread_out = bands[abs(x - centre_nm) < 2 * width_nm].sum() < 0.5 * bands.sum()
+    if is_spread_out or width_nm > _WIDEST_LINE / 2 * pixels.span_nm:
         return False
     data = objective.flattened(pixels.intensity - atoms)
 

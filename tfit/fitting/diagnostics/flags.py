@@ -9,6 +9,7 @@ from tfit.arrays import Floats
 from tfit.fitting.diagnostics import checks, detection, omissions, registry
 from tfit.fitting.diagnostics.registry import Trouble
 from tfit.fitting.problem.priors import name_levels
+from tfit.fitting.problem.problem import Segment
 from tfit.fitting.result.records import Flag, Outlier
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.solver.weights import measure_correlation_sigmas
@@ -26,17 +27,20 @@ def find_failure(solution: Solution, found: Sequence[str], tried: Sequence[str])
     problem, systems = solution.problem, ", ".join(solution.problem.named or tried)
     if found and problem.named and not set(found) & set(problem.named):
         return Trouble.OTHER_SYSTEM_FITS(systems=systems, other=found[0])
-    share = checks.measure_poor_misfit(solution)
     wanted = [system for system in found if system in problem.leading]
     if not wanted or detection.shows_no_band(solution):
-        bright = measure_correlation_sigmas(solution.point.weighted[solution.used]) > _SMOOTH_RESIDUAL * math.sqrt(
-            solution.used.sum()
-        )
-        bright |= any(part.lines for part in problem.terms.parts)
-        return (Trouble.NO_MATCH if found or bright else Trouble.NO_SIGNAL)(systems=systems)
-    if share > registry.HOPELESS_MISFIT:
+        trouble = Trouble.NO_MATCH if found or _shows_structure(solution) else Trouble.NO_SIGNAL
+        return trouble(systems=systems)
+    if checks.measure_poor_misfit(solution) > registry.HOPELESS_MISFIT:
         return Trouble.HOPELESS()
     return None if solution.converged else Trouble.NOT_CONVERGED()
+
+
+def _shows_structure(solution: Solution) -> bool:
+    """Whether the spectrum holds atomic lines, or bright structure that the model misses."""
+    residual = solution.point.weighted[solution.used]
+    correlation = measure_correlation_sigmas(residual) / math.sqrt(residual.size)
+    return correlation > _SMOOTH_RESIDUAL or any(part.lines for part in solution.problem.terms.parts)
 
 
 def merge_flags(*flags: Flag) -> tuple[Flag, ...]:
@@ -50,15 +54,9 @@ def merge_flags(*flags: Flag) -> tuple[Flag, ...]:
 
 def flag_data(solution: Solution) -> Iterator[Flag]:
     segments = solution.problem.segments
-    clipped = [
-        (pixels.intensity[pixels.saturated], pixels.intensity[pixels.usable])
-        for pixels in (segment.pixels for segment in segments)
-    ]
-    low = sum(int(np.sum(each < (kept.min() + kept.max()) / 2)) for each, kept in clipped)
-    floored = any(each.size and each.min() <= kept.min() for each, kept in clipped)
-    if floored:
-        yield Trouble.CLAMPED(count=low)
-    if count := sum(each.size for each, _ in clipped) - low * floored:
+    if clamped := _count_clamped(segments):
+        yield Trouble.CLAMPED(count=clamped)
+    if count := sum(np.count_nonzero(segment.pixels.saturated) for segment in segments) - clamped:
         yield Trouble.SATURATED(count=count)
     elif any(checks.has_clipped_top(solution, index) for index in range(len(segments))):
         yield Trouble.FLAT_TOP()
@@ -66,7 +64,17 @@ def flag_data(solution: Solution) -> Iterator[Flag]:
         yield Trouble.MISSING(count=count)
     optics = [segment.optics for segment in segments]
     warnings = (text for own in optics if own.instrument for text in own.instrument.warnings(*own.window_nm))
-    yield from (Trouble.CALIBRATION(warning=each) for each in dict.fromkeys(warnings))
+    yield from (Trouble.CALIBRATION(warning=warning) for warning in dict.fromkeys(warnings))
+
+
+def _count_clamped(segments: Sequence[Segment]) -> int:
+    """The pixels that were clipped at the bottom. They are marked just like those that were clipped at the top."""
+    count, reach_bottom = 0, False
+    for pixels in (segment.pixels for segment in segments):
+        clipped, kept = pixels.intensity[pixels.saturated], pixels.intensity[pixels.usable]
+        count += int(np.sum(clipped < (kept.min() + kept.max()) / 2))
+        reach_bottom |= bool(np.any(clipped <= kept.min()))
+    return count if reach_bottom else 0
 
 
 def flag_outliers(uncertainty: Uncertainty, outliers: Sequence[Outlier]) -> Iterator[tuple[Flag, bool]]:
@@ -107,10 +115,8 @@ def flag_model(uncertainty: Uncertainty, found: Sequence[str]) -> Iterator[Flag]
         if system not in found:
             yield from [Trouble.NO_SIGNAL(systems=system)] if problem.named else ()
             continue
-        if (
-            len(problem.roles) > 1
-            and (share := checks.measure_system_misfit(solution, system)) > registry.UNRECOGNISED_MISFIT
-        ):
+        share = checks.measure_system_misfit(solution, system) if len(problem.roles) > 1 else 0.0
+        if share > registry.UNRECOGNISED_MISFIT:
             yield Trouble.DROWNED(system=system, share=share)
         if not problem.settings.populations_stated:
             yield from _flag_populations(uncertainty, system)
@@ -141,9 +147,8 @@ def flag_doubtful_value(uncertainty: Uncertainty, system: str, role: str, name: 
     if role == "Tv" and omissions.measure_predissociation_move(uncertainty, system) > registry.RULING_MOVE:
         levels = uncertainty.solution.problem.terms.dataset(system).predissociated_v
         yield Trouble.PREDISSOCIATED(system=system, levels=", ".join(map(str, levels)))
-    move_K = (
-        max((abs(tail.moves[name]) for tail in list_unseen_tails(uncertainty)), default=0.0) if role == "Tr" else 0.0
-    )
+    tails = list_unseen_tails(uncertainty) if role == "Tr" else []
+    move_K = max((abs(tail.moves[name]) for tail in tails), default=0.0)
     if move_K > max(registry.RULING_MOVE * value, registry.NOTABLE_SIGMAS * uncertainty.sigma(name)):
         yield Trouble.UNRESOLVED(system=system, role=role, move=move_K / value)
 

@@ -68,7 +68,8 @@ def looks_self_absorbed(uncertainty: Uncertainty, system: str) -> bool:
 def shape_absorption(solution: Solution, system: str, index: int) -> Floats | None:
     """What a slab of the trial depth would do to one segment; None if that is too wide to resolve the lines."""
     evaluation = solution.point.evaluations[index]
-    band = next(each for each in evaluation.model.components if isinstance(each, BandSystem) and each.group == system)
+    bands = (component for component in evaluation.model.components if isinstance(component, BandSystem))
+    band = next(band for band in bands if band.group == system)
     names = {"Tv": band.Tv, "Tr": band.Tr} | {name: name for name in BROADENING if evaluation.values.get(name)}
     steps = tuple((role, round(math.log(evaluation.values[name], _TRIAL_STEP))) for role, name in names.items())
     try:
@@ -82,7 +83,7 @@ def shape_absorption(solution: Solution, system: str, index: int) -> Floats | No
 def _transform_absorption(emitters: Emitters, canvas: Canvas, steps: tuple[tuple[str, int], ...]) -> np.ndarray:
     """What a slab of the trial depth does to a band's transform."""
     values = {role: _TRIAL_STEP**step for role, step in steps} | {"depth": _TRIAL_DEPTH}
-    thick, thin = (BandSystem("", emitters, optical_depth=each).emit(canvas, values) for each in ("depth", None))
+    thick, thin = (BandSystem("", emitters, optical_depth=depth).emit(canvas, values) for depth in ("depth", None))
     return thick.transform - thin.transform
 
 
@@ -136,18 +137,15 @@ def light_matters(uncertainty: Uncertainty, light: Floats) -> bool:
     pixels, beside = np.arange(light.size), solution.used & (np.abs(light) <= _FAINT_SHARE * np.abs(light).max())
     weights = np.interp(pixels, pixels[beside], solution.objective.weights[beside])
     pulls = solution.point.all_slopes @ (light * weights**2)
-    moves = dict(
-        zip(uncertainty.names, uncertainty.influence @ (pulls @ uncertainty.influence[: pulls.size]), strict=True)
-    )
+    answers = uncertainty.influence @ (pulls @ uncertainty.influence[: pulls.size])
+    moves = dict(zip(uncertainty.names, answers, strict=True))
     followed = {name for system in problem.leading for name in problem.roles.get(system, {}).values()}
     return any(abs(moves[name]) > uncertainty.sigma(name) / 2 for name in followed & moves.keys())
 
 
 def has_structure(uncertainty: Uncertainty, rough_shape: Floats) -> bool:
     """A cheap first look: the residual has structure, or follows a rough stand-in for the shape in question."""
-    residual, shape = (
-        uncertainty.residual,
-        project_out(weigh_curves(uncertainty.solution, rough_shape), uncertainty.basis),
-    )
+    residual = uncertainty.residual
+    shape = project_out(weigh_curves(uncertainty.solution, rough_shape), uncertainty.basis)
     along = float(shape @ residual) ** 2 * shape.size / float((shape @ shape) * (residual @ residual) + 1e-300)
     return measure_correlation_sigmas(residual) > WHITE_SIGMAS + 0.5 or along > HINT

@@ -57,7 +57,7 @@ class Trouble(Enum):
     )
     NO_MATCH = (
         "no_signal",
-        "The spectrum has structure, but none that matches a band of {systems}: check --system, the apparatus function "
+        "The spectrum has structure, but none that matches a band of {systems}: check --system, the slit function "
         "and any constraints; --mask foreign features; for an axis over 1.5 nm off, give --bound shift_nm=-5:5.",
     )
     ONLY_ATOMS = (
@@ -106,7 +106,7 @@ class Trouble(Enum):
     CALIBRATION = ("instrument", "{warning}")
     WRONG_APPARATUS = (
         "instrument",
-        "The lines do not have the width or shape of the apparatus function given, and that moves the temperatures: "
+        "The lines do not have the width or shape of the slit function given, and that moves the temperatures: "
         "calibrate with a lamp at this setting, give --free lorentz_nm for broadened lines, or give none.",
     )
     UNRESOLVED = (

@@ -150,7 +150,7 @@ class Atom:
         species: Such as "Fe I"; None if no table explains it.
         wavelength_nm: On the true axis, in the file's medium.
         area: In the file's unit × nm.
-        width_nm: The FWHM of its own broadening; 0 if it has just the apparatus function's width.
+        width_nm: The FWHM of its own broadening; 0 if it has just the slit function's width.
     """
 
     species: str | None

@@ -138,8 +138,8 @@ class Result:
         for name, option in OPTIONS.items():
             values = [getattr(settings, name) for settings in files] if option.check else []
             if name == "window":
-                values = [tuple(window for each in values for window in each)]
-            if any(each != option.default for each in values):
+                values = [tuple(window for windows in values for window in windows)]
+            if any(value != option.default for value in values):
                 found[name] = values if option.per_file and self._others else copy(values[0])
         return found
 
@@ -234,7 +234,9 @@ class Result:
         columns = {name: getattr(curves, name) for name in ("wavelength_nm", "intensity", "model", "baseline")}
         columns |= {"residual": curves.intensity - curves.model, "used": curves.used}
         last = {"segment": curves.segment, "corrected_nm": self._corrected_nm}
-        return pd.DataFrame(columns | curves.parts | {name: each for name, each in last.items() if each is not None})
+        return pd.DataFrame(
+            columns | curves.parts | {name: column for name, column in last.items() if column is not None}
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON that holds the spectrum, the settings and the outcome.
@@ -363,4 +365,4 @@ class Result:
 
 def content_hash(spectrum: Spectrum) -> str:
     arrays = (spectrum.wavelength_nm, spectrum.intensity, spectrum.sigma)
-    return hashlib.sha256(b"".join(each.astype("<f8").tobytes() for each in arrays if each is not None)).hexdigest()
+    return hashlib.sha256(b"".join(array.astype("<f8").tobytes() for array in arrays if array is not None)).hexdigest()

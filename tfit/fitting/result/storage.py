@@ -46,24 +46,24 @@ def summary(result: Result) -> dict[str, Any]:
             "source": spectrum.source,
             "frame": spectrum.frame,
             "status": result.status,
-            "systems": {name: _system(system) for name, system in result.systems.items()},
-            "companions": {name: _system(system) for name, system in result.companions.items()},
+            "systems": {name: _store_system(system) for name, system in result.systems.items()},
+            "companions": {name: _store_system(system) for name, system in result.companions.items()},
             "atoms": [vars(atom) for atom in result.atoms],
             "added": result.added,
-            "shift_nm": _estimate(result.shift_nm),
+            "shift_nm": _store_estimate(result.shift_nm),
             "fwhm_nm": result.fwhm_nm,
             "rms": result.rms,
             "flags": [vars(flag) for flag in result.flags],
             "notes": result.notes,
             "window_nm": curves and (curves.wavelength_nm.min(), curves.wavelength_nm.max()),
             "segments": [
-                vars(segment) | {"systems": {name: _system(own) for name, own in segment.systems.items()}}
+                vars(segment) | {"systems": {name: _store_system(own) for name, own in segment.systems.items()}}
                 for segment in result.segments
             ],
-            "parameters": {name: _estimate(estimate) for name, estimate in result.parameters.items()},
+            "parameters": {name: _store_estimate(estimate) for name, estimate in result.parameters.items()},
             "correlations": result.correlations,
             "outliers": [vars(outlier) for outlier in result.outliers],
-            "budget": [vars(each) for each in list_known(result)["budget"]],
+            "budget": [vars(row) for row in list_known(result)["budget"]],
             "tried": result.tried,
             "citations": result.citations,
             "settings": settings_summary(
@@ -98,21 +98,15 @@ def list_settings(settings: Settings, chosen_baseline: int = PLAIN_BASELINE) -> 
         "baseline": chosen_baseline if settings.baseline is None else settings.baseline,
         "baseline_chosen": settings.baseline is None and settings.model != "plain",
     }
-    return plain(
-        named
-        | {
-            each.name: getattr(settings, each.name)
-            for each in fields(settings)
-            if each.name in OPTIONS and each.name not in named
-        }
-    )
+    others = [field.name for field in fields(settings) if field.name in OPTIONS and field.name not in named]
+    return plain(named | {name: getattr(settings, name) for name in others})
 
 
 def settings_objects(settings: Settings) -> dict[str, Any]:
     """What `settings_summary` only names, in full."""
     return plain(
         {
-            "datasets": [_dataset_text(dataset) for dataset in settings.datasets],
+            "datasets": [_store_dataset(dataset) for dataset in settings.datasets],
             "instrument": settings.instrument and settings.instrument.to_dict(),
             "response": settings.response and asdict(settings.response),
             "dark": settings.dark and vars(settings.dark),
@@ -128,10 +122,10 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, dict):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    return [plain(each) for each in value] if isinstance(value, list | tuple) else str(value)
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else str(value)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
@@ -162,7 +156,7 @@ def load(path: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} is in result format {data['format']}, newer than this tfit reads: upgrade tfit.")
         if "spectrum" not in data:
             raise InputError(f"{path} is only the summary that --json gives; a result to load comes from --save.")
-        return _result(data)
+        return _load_result(data)
     except InputError:
         raise
     except OSError as error:
@@ -176,32 +170,34 @@ def terms_data(terms: Terms) -> dict[str, Any]:
     parts = [
         vars(part) | {"lines": [vars(line) for line in part.lines], "values": dict(part.values)} for part in terms.parts
     ]
-    datasets = [_dataset_text(dataset) for dataset in terms.datasets]
+    datasets = [_store_dataset(dataset) for dataset in terms.datasets]
     return plain(vars(terms) | {"datasets": datasets, "parts": parts, "values": dict(terms.values)})
 
 
 def loaded_terms(data: dict[str, Any]) -> Terms:
-    def part(each: Any) -> Part:
-        tuples = {name: tuple(each.get(name, ())) for name in ("window_nm", "systems", "spikes", "joins_nm")}
-        return Part(**each | tuples | {"lines": tuple(Line(**line) for line in each["lines"])})
+    def load_part(stored: Any) -> Part:
+        tuples = {name: tuple(stored.get(name, ())) for name in ("window_nm", "systems", "spikes", "joins_nm")}
+        return Part(**stored | tuples | {"lines": tuple(Line(**line) for line in stored["lines"])})
 
-    datasets = tuple(load_dataset_text(**each) for each in data["datasets"])
-    return Terms(datasets, tuple(map(part, data["parts"])), data["values"], data["origin_nm"], data.get("real", False))
+    datasets = tuple(load_dataset_text(**dataset) for dataset in data["datasets"])
+    return Terms(
+        datasets, tuple(map(load_part, data["parts"])), data["values"], data["origin_nm"], data.get("real", False)
+    )
 
 
-def _dataset_text(dataset: Dataset) -> dict[str, str]:
+def _store_dataset(dataset: Dataset) -> dict[str, str]:
     return {"name": dataset.name, "text": dataset.text}
 
 
-def _estimate(estimate: Estimate) -> dict[str, Any]:
+def _store_estimate(estimate: Estimate) -> dict[str, Any]:
     return {
         name: value for name, value in list_known(estimate).items() if value is not None or name in ("value", "sigma")
     }
 
 
-def _system(system: SystemResult) -> dict[str, Any]:
+def _store_system(system: SystemResult) -> dict[str, Any]:
     found: dict[str, Any] = {"dataset": system.dataset}
-    found |= {name: _estimate(estimate) for name, estimate in system.estimates().items()} | {"area": system.area}
+    found |= {name: _store_estimate(estimate) for name, estimate in system.estimates().items()} | {"area": system.area}
     levels = {
         "populations": [vars(population) for population in system.populations],
         "slope_scatter": system.slope_scatter,
@@ -209,38 +205,39 @@ def _system(system: SystemResult) -> dict[str, Any]:
     return found | (levels if system.populations else {})
 
 
-def _result(data: dict[str, Any]) -> Result:
+def _load_result(data: dict[str, Any]) -> Result:
     if data["format"] == 1:
-        data = _from_format_1(data)
+        data = _upgrade_format_1(data)
     curves = data["curves"]
     return Result(
-        _spectrum(data["spectrum"]),
-        _settings(data["settings"], data["objects"]),
+        _load_spectrum(data["spectrum"]),
+        _load_settings(data["settings"], data["objects"]),
         data["versions"],
-        systems={name: _loaded_system(each) for name, each in data["systems"].items()},
-        parameters={name: _loaded_estimate(each) for name, each in data["parameters"].items()},
+        systems={name: _load_system(system) for name, system in data["systems"].items()},
+        parameters={name: _load_estimate(estimate) for name, estimate in data["parameters"].items()},
         correlations=data["correlations"],
         rms=data["rms"],
-        flags=tuple(Flag(**each) for each in data["flags"]),
+        flags=tuple(Flag(**flag) for flag in data["flags"]),
         notes=tuple(data["notes"]),
-        outliers=tuple(Outlier(**each) for each in data["outliers"]),
-        budget=tuple(Variation(**each) for each in data["budget"]),
+        outliers=tuple(Outlier(**outlier) for outlier in data["outliers"]),
+        budget=tuple(Variation(**row) for row in data["budget"]),
         tried=tuple(data["tried"]),
         citations=tuple(data["citations"]),
-        companions={name: _loaded_system(each) for name, each in data["companions"].items()},
-        atoms=tuple(Atom(**each) for each in data["atoms"]),
-        segments=tuple(map(_loaded_segment, data["segments"])),
+        companions={name: _load_system(system) for name, system in data["companions"].items()},
+        atoms=tuple(Atom(**atom) for atom in data["atoms"]),
+        segments=tuple(map(_load_segment, data["segments"])),
         added=tuple(data["added"]),
         _others=tuple(
-            (_spectrum(each["spectrum"]), _settings(each["settings"], each["objects"])) for each in data["others"]
+            (_load_spectrum(other["spectrum"]), _load_settings(other["settings"], other["objects"]))
+            for other in data["others"]
         ),
         _terms=data["terms"] and loaded_terms(data["terms"]),
-        _curves=curves and _loaded_curves(curves),
+        _curves=curves and _load_curves(curves),
         _bands=tuple(map(_load_band, data["bands"])),
     )
 
 
-def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
+def _upgrade_format_1(data: dict[str, Any]) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     for band in data["bands"]:
         parts[band["system"]] = parts.get(band["system"], 0.0) + np.array(band["intensity"])
@@ -249,41 +246,41 @@ def _from_format_1(data: dict[str, Any]) -> dict[str, Any]:
     return data | added | {"settings": data["settings"] | {"model": "plain"}, "curves": curves}
 
 
-def _loaded_curves(data: dict[str, Any]) -> Curves:
-    arrays = {name: np.array(each) for name, each in data.items() if isinstance(each, list)}
-    return Curves(**arrays, parts={name: np.array(each) for name, each in data["parts"].items()})
+def _load_curves(data: dict[str, Any]) -> Curves:
+    arrays = {name: np.array(curve) for name, curve in data.items() if isinstance(curve, list)}
+    return Curves(**arrays, parts={name: np.array(curve) for name, curve in data["parts"].items()})
 
 
 def _store_band(band: Band) -> dict[str, Any]:
     stored = {name: value for name, value in vars(band).items() if name != "area"}
-    return stored | ({} if band.area.value is None else {"area": _estimate(band.area)})
+    return stored | ({} if band.area.value is None else {"area": _store_estimate(band.area)})
 
 
 def _load_band(data: Any) -> Band:
-    return Band(**data | {"intensity": np.array(data["intensity"]), "area": _loaded_estimate(data.get("area", {}))})
+    return Band(**data | {"intensity": np.array(data["intensity"]), "area": _load_estimate(data.get("area", {}))})
 
 
-def _loaded_segment(data: Any) -> SegmentResult:
-    systems = {name: _loaded_system(each) for name, each in data["systems"].items()}
+def _load_segment(data: Any) -> SegmentResult:
+    systems = {name: _load_system(system) for name, system in data["systems"].items()}
     return SegmentResult(**data | {"window_nm": tuple(data["window_nm"]), "systems": systems})
 
 
-def _loaded_estimate(data: Any) -> Estimate:
+def _load_estimate(data: Any) -> Estimate:
     return Estimate(**data | {"interval": data.get("interval") and tuple(data["interval"])})
 
 
-def _loaded_system(data: Any) -> SystemResult:
-    estimates = {name: _loaded_estimate(each) for name, each in data.items() if isinstance(each, dict)}
-    populations = tuple(Population(**each) for each in data.get("populations", ()))
+def _load_system(data: Any) -> SystemResult:
+    estimates = {name: _load_estimate(estimate) for name, estimate in data.items() if isinstance(estimate, dict)}
+    populations = tuple(Population(**level) for level in data.get("populations", ()))
     return SystemResult(**data | estimates | {"populations": populations})
 
 
-def _spectrum(data: Any) -> Spectrum:
+def _load_spectrum(data: Any) -> Spectrum:
     numbers = {name: np.array(data[name], float) for name in ("intensity", "sigma") if data[name] is not None}
     return Spectrum(**data | numbers)
 
 
-def _settings(named: dict[str, Any], objects: dict[str, Any]) -> Settings:
+def _load_settings(named: dict[str, Any], objects: dict[str, Any]) -> Settings:
     response, named = objects["response"], dict(named)
     if named.pop("baseline_chosen", False):
         del named["baseline"]
@@ -295,7 +292,7 @@ def _settings(named: dict[str, Any], objects: dict[str, Any]) -> Settings:
         instrument=objects["instrument"] and Instrument.from_dict(objects["instrument"]),
         response=response
         and Response(tuple(response["wavelength_nm"]), tuple(response["counts_per_photon"]), response["source"]),
-        dark=objects["dark"] and _spectrum(objects["dark"]),
-        background=objects["background"] and _spectrum(objects["background"]),
+        dark=objects["dark"] and _load_spectrum(objects["dark"]),
+        background=objects["background"] and _load_spectrum(objects["background"]),
         **{name: value for name, value in named.items() if name not in _OBJECTS},
     )

@@ -30,7 +30,7 @@ def orient_table(table: Table) -> tuple[Table, int | None]:
     """The table with its spectra in columns, and the column of their axis; None if there is no axis."""
     height, width = table.values.shape
     down = _find_axis(table)
-    if width >= 8 and (across := _find_axis(turned := table.transposed())) and (not down or across[1] > down[1]):
+    if width >= 8 and (across := _find_axis(turned := table.transpose())) and (not down or across[1] > down[1]):
         return replace(turned, notes=(*table.notes, "The spectra were read along the rows.")), across[0]
     if width >= WIDE and not _is_spectral(table, down) and (headed := _turn_under_headings(table)):
         return headed, 0
@@ -42,7 +42,7 @@ def orient_table(table: Table) -> tuple[Table, int | None]:
     numeric = np.isfinite(table.values[:_PROBE, :WIDE]).any(axis=0).sum()
     if width >= WIDE and (width >= 4 * WIDE or height == 1):
         note = "No row or column is a wavelength axis: each row was read as a spectrum in pixels."
-        return replace(table.transposed(), notes=(*table.notes, note)), None
+        return replace(table.transpose(), notes=(*table.notes, note)), None
     if numeric == 1 and height >= WIDE and not table.row_labels:
         return table, None
     if min(height, width) < 2:

@@ -154,12 +154,12 @@ def _from_xarray(given: Any, choices: Choices) -> Recording:
         if coordinate.ndim == 1 and _is_spectral(name, coordinate)
     ]
     arrays = {}
-    for name, each in (dict(given.coords) | variables).items():
-        if each.dtype.kind in "mM" and each.ndim == 1:
-            arrays[str(name)] = Array.of(_convert_times(each.values, "")[0], unit="s")
-        elif each.dtype.kind in "fiu" and each.size:
-            variable = each.variable.transpose(..., *spectral[:1], missing_dims="ignore")
-            arrays[str(name)] = describe_array(variable, each.attrs, tuple(map(str, variable.dims)))
+    for name, data in (dict(given.coords) | variables).items():
+        if data.dtype.kind in "mM" and data.ndim == 1:
+            arrays[str(name)] = Array.of(_convert_times(data.values, "")[0], unit="s")
+        elif data.dtype.kind in "fiu" and data.size:
+            variable = data.variable.transpose(..., *spectral[:1], missing_dims="ignore")
+            arrays[str(name)] = describe_array(variable, data.attrs, tuple(map(str, variable.dims)))
     return read_arrays(arrays, choices, "xarray")
 
 

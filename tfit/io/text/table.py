@@ -44,7 +44,7 @@ class Table:
     below: Sequence[str] = ()
     notes: tuple[str, ...] = ()
 
-    def transposed(self) -> "Table":
+    def transpose(self) -> "Table":
         return replace(self, values=self.values.T, labels=self.row_labels, row_labels=self.labels)
 
 
