@@ -37,7 +37,7 @@ def fit_window(spectrum, window_nm, dataset="n2p-coupled", free_strength=(), fre
     x, y = spectrum.wavelength_nm[inside], spectrum.intensity[inside]
     grid_nm = np.arange(x[0] - 2, x[-1] + 2, STEP_NM)
     ion, *neighbours = (
-        load_emitters(find_dataset(None, name), "air", "energy").near(x[0] - 8, x[-1] + 8)
+        load_emitters(find_dataset(None, name), "air", "energy").between(x[0] - 8, x[-1] + 8)
         for name in (dataset, *NEIGHBOURS[window_nm])
     )
     v, N, light = ion.field("v_upper"), ion.field("N_upper"), ion.intensity(T_K, T_K)

@@ -240,10 +240,11 @@ def test_the_datasets_command(capsys):
     assert "A2Sigma+ v = 0: determined to J = 30.5, built to N = 41 (J_max)" in capsys.readouterr().out
 
 
-def test_the_quick_list_of_windows_is_that_of_the_datasets():
-    assert {system: tuple(map(tuple, windows_nm)) for system, windows_nm in catalogue.list_usual_windows().items()} == {
-        system: catalogue.find_dataset(system).windows_nm for system in catalogue.systems()
-    }
+def test_a_dataset_from_the_cache_is_that_of_its_file():
+    cached = catalogue._load_bundled.__wrapped__(catalogue.find_dataset("AlO").name)
+    parsed = catalogue.load_dataset_text(cached.name, cached.text)
+    assert cached == parsed
+    assert cached.constants.band_A == parsed.constants.band_A
 
 
 def test_a_dataset_given_as_the_system_is_pointed_to_its_option():

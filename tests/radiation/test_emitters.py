@@ -8,28 +8,29 @@ import pytest
 
 from tfit import memo
 from tfit.molecule.catalogue import find_dataset
+from tfit.radiation.components import BandSystem, draw_template
 from tfit.radiation.emitters import load_emitters
+from tfit.radiation.model import Model, Optics
 
 
-@pytest.mark.parametrize("negligible", [1e-4, 0.1])
 @pytest.mark.parametrize(("Tv", "Tr"), [(300, 300), (2000, 2000), (30_000, 300), (30_000, 30_000)])
-def test_the_lines_left_out_of_a_window_are_negligible(Tv, Tr, negligible):
-    emitters = load_emitters(find_dataset("CN"), "air", "photons")
-    every, kept = emitters.between(375, 390), emitters.near(375, 390, negligible)
-    assert len(kept) < len(every)
-    assert 1 - negligible <= kept.intensity(Tv, Tr).sum() / every.intensity(Tv, Tr).sum() <= 1 + 1e-12
-    assert kept.wavelength_nm == pytest.approx(1e7 / kept.field("wavenumber_cm"), rel=4e-4)
+def test_a_template_leaves_out_only_negligible_lines(Tv, Tr):
+    band = BandSystem("CN", load_emitters(find_dataset("CN"), "air", "photons"))
+    model = Model([band], Optics(np.linspace(378, 390, 600), per_wavenumber=True), 0.1)
+    evaluation = model({"Tv": Tv, "Tr": Tr, "slit_gauss_nm": 0.1})
+    (template,) = evaluation.draw(draw_template(band.emitters, model.canvas, Tv, Tr)[None])
+    assert np.abs(template - evaluation.shapes[0]).sum() < 0.005 * template.sum()
 
 
 def test_a_window_without_lines_is_empty():
-    assert not len(load_emitters(find_dataset("CN"), "air", "photons").near(900, 910))
+    assert not len(load_emitters(find_dataset("CN"), "air", "photons").between(900, 910))
 
 
 def test_a_window_does_not_load_the_rest_of_the_list():
     dataset = find_dataset("CN")
-    whole_bytes = load_emitters(dataset, "air", "photons").nbytes
+    whole_bytes = load_emitters(dataset, "air", "photons").exponents.nbytes
     tracemalloc.start()
-    lines = load_emitters.__wrapped__(dataset, "air", "photons").near(388, 389)
+    lines = load_emitters.__wrapped__(dataset, "air", "photons").between(388, 389)
     _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert len(lines)

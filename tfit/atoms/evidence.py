@@ -244,7 +244,7 @@ def _compute_student_density(distance: Floats, sigma: Floats) -> Floats:
 def _measure_flanks(peaks: ObservedPeaks, at_nm: Floats) -> Floats:
     """The area of a line that the peaks would hide at these wavelengths."""
     offsets = (at_nm[:, None] - peaks.wavelength_nm) / peaks.fwhm_nm
-    return (peaks.area / 2 * 0.5 ** (offsets**2)).max(axis=1)
+    return np.exp2((np.log2(peaks.area / 2) - offsets**2).max(axis=1))
 
 
 def _weigh_all_missing(missing: Floats, weaker: Bools) -> Floats:

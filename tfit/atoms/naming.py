@@ -73,7 +73,7 @@ def find_atomic_lines(spectrum: Spectrum, usable: Bools | None = None, fwhm_nm: 
     Args:
         spectrum: Its `saturation` marks the clipped pixels.
         usable: False at the pixels to leave out. A clipped line is a peak all the same.
-        fwhm_nm: The apparatus function's, if that is known.
+        fwhm_nm: The slit function's, if that is known.
     """
     x, y = spectrum.wavelength_nm, spectrum.intensity
     saturated = np.zeros(x.size, bool) if spectrum.saturation is None else spectrum.saturation

@@ -1,4 +1,4 @@
-"""Measure a spectrometer's apparatus function and wavelength axis from a line lamp, and its response.
+"""Measure a spectrometer's slit function and wavelength axis from a line lamp, and its response.
 
 examples:
   fit-spectrum calibrate hg.csv -o instrument.toml --report calibration.html
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace output files that exist")
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.add_argument("--name", help="the instrument's name in results (default: the lamp file's)")
-    lamp = parser.add_argument_group("apparatus function")
+    lamp = parser.add_argument_group("slit function")
     lamp.add_argument(
         "--element",
         default="Hg",
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--shape", default="auto", type=str.lower, help="auto, gaussian, voigt, trapezoid, asymmetric or tabulated"
     )
     lamp.add_argument("--saturation", metavar="COUNTS", type=float, help="distrust raw counts from this level up")
-    lamp.add_argument("--slit", metavar="FILE", help="take the apparatus function from this table instead")
+    lamp.add_argument("--slit", metavar="FILE", help="take the slit function from this table instead")
     lamp.add_argument("--slit-unit", metavar="U", help="nm or angstrom, if that table names no unit")
     lamp.add_argument("--fwhm", metavar="NM", type=float, help="take a Gaussian of this width instead")
     light = parser.add_argument_group("intensity response")

@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
             from tfit.report.plots.fit import save_plot
 
             save_plot(result, args.output / f"{case.stem}.png")
-    print("Three synthetic spectra, each fitted with the apparatus function of its synthetic Hg lamp:\n")
+    print("Three synthetic spectra, each fitted with the slit function of its synthetic Hg lamp:\n")
     print(*align_columns(rows), sep="\n")
     if args.output:
         spectrum, lamp = (args.output / name for name in NAMES[:2])

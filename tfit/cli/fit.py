@@ -13,7 +13,7 @@ other commands, each with its own --help:
   app        a page in the browser, for all of this without a terminal
   demo       calibrate and fit three bundled synthetic spectra
   identify   name the band systems and elements in a spectrum
-  calibrate  apparatus function, wavelength axis and response from lamps
+  calibrate  slit function, wavelength axis and response from lamps
   simulate   write a synthetic spectrum
   lines      write a line list
   inspect    show how a file is read

@@ -17,7 +17,7 @@ _SYSTEM = Option(
 )
 _ALL = {"system": _SYSTEM, **OPTIONS, "slit": _SLIT}
 _OF_MODEL = ("system", *declared(ModelOptions), "window", "lamp", "element", "slit")
-_TITLES = {"apparatus": "apparatus function (one at most; a fit without one finds it)"}
+_TITLES = {"apparatus": "slit function (one at most; a fit without one finds it)"}
 _OWN_HELP = {"budget": "Work out the systematic errors (the default for one spectrum)."}
 _NEGATABLE = ("budget", "self_absorption")  # left out, these are neither on nor off
 PER_FILE = tuple(name for name, option in _ALL.items() if option.per_file)
@@ -70,7 +70,7 @@ def build_apparatus(options: dict[str, Any], step_nm: Callable[[], float | None]
     from tfit.instrument.instrument import Instrument
 
     if len(given := [spell_flag(name) for name in APPARATUS if name in options]) > 1:
-        raise InputError(f"Give one apparatus function, not {' and '.join(given)}.")
+        raise InputError(f"Give one slit function, not {' and '.join(given)}.")
     options = dict(options)
     if slit := options.pop("slit", None):
         options["instrument"] = Instrument.from_slit(slit, step_nm=step_nm())

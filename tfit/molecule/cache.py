@@ -7,11 +7,12 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,8 +21,9 @@ from tfit.molecule.linelist import LineList
 from tfit.paths import find_cache_folder
 
 Columns = dict[str, Any]  # arrays and numbers, by name
+Kept = TypeVar("Kept")
 
-_MOST_FILES = 200  # room for each bundled dataset's lines, and their emitters on three kinds of axis
+_MOST_FILES = 250  # room for each bundled dataset, its lines, and their emitters on three kinds of axis
 _BLOCK_BYTES = 2**18  # read at a time for the checksum; a multiple of 8 that fits the processor's cache
 
 
@@ -33,6 +35,12 @@ def load_cached_lines(key: str, build: Callable[[], LineList]) -> LineList:
         return {field.name: getattr(lines, field.name) for field in fields(lines)}
 
     return LineList(**load_cached_columns(key, build_columns))
+
+
+def load_cached_object(key: str, build: Callable[[], Kept]) -> Kept:
+    """The same for anything that can be pickled."""
+    columns = load_cached_columns(key, lambda: {"pickled": np.frombuffer(pickle.dumps(build()), np.uint8)})
+    return pickle.loads(columns["pickled"])
 
 
 def load_cached_columns(key: str, build: Callable[[], Columns]) -> Columns:

@@ -2,9 +2,9 @@
 
 import contextlib
 import functools
+import hashlib
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ from tfit.air import vacuum_to_air_nm
 from tfit.errors import InputError, make_unknown_error
 from tfit.files import as_path, read_text
 from tfit.molecule import arguments
-from tfit.molecule.cache import load_cached_lines
+from tfit.molecule.cache import load_cached_lines, load_cached_object
 from tfit.molecule.dataset import KINDS, Dataset, parse_dataset
 from tfit.molecule.linelist import LineList
 from tfit.molecule.reductions import REDUCTIONS, check_reductions, measure_spectrum_error
@@ -51,17 +51,6 @@ def find_dataset(system: str | None, dataset: DatasetLike | None = None) -> Data
     if system is not None and not is_same_system(found.system, system):
         raise InputError(f"The dataset {found.name} is for {found.system}, not for {system}.")
     return found
-
-
-@functools.cache
-def list_usual_windows() -> dict[str, list[list[float]]]:
-    """Those of each bundled system, read from the heads of the files, since the whole of them takes 0.1 s."""
-
-    def of(name: str) -> list[list[float]]:
-        head = tomllib.loads(re.split(r"^\[", _read_bundled_text(name), maxsplit=1, flags=re.MULTILINE)[0])
-        return head.get("windows_nm") or of(head["based_on"])
-
-    return {system: of(list_dataset_names(system)[0]) for system in systems()}
 
 
 def find_datasets(names: Sequence[str], datasets: Sequence[DatasetLike]) -> tuple[Dataset, ...]:
@@ -152,7 +141,7 @@ def safe_reductions(
 
     Args:
         system: A band system, such as "CN" or "Swan". It may be None where `dataset` is given.
-        fwhm_nm: Of a Gaussian apparatus function.
+        fwhm_nm: Of a Gaussian slit function.
         temperature_K: Both Tr and Tv.
         dataset: Another bundled set of constants, or your own file.
         window: (low, high) in air nm; by default the dataset's usual one.
@@ -207,7 +196,15 @@ def _read_bundled_text(name: str) -> str:
 
 @functools.cache
 def _load_bundled(name: str) -> Dataset:
-    return parse_dataset(name, _read_bundled_text(name), _read_bundled_text)
+    """Through the cache, since a survey reads some thirty datasets, and to parse them takes a quarter of a second."""
+    parse = functools.partial(parse_dataset, name, _read_bundled_text(name), _read_bundled_text)
+    return load_cached_object(f"dataset {name} {_digest_bundled()}", parse)
+
+
+@functools.cache
+def _digest_bundled() -> str:
+    """Of all the files, since one may be based on another."""
+    return hashlib.sha256("".join(map(_read_bundled_text, list_dataset_names())).encode()).hexdigest()
 
 
 def _load_by_name_or_path(system: str | None, given: object) -> Dataset:

@@ -1,4 +1,4 @@
-"""The apparatus function that parameters describe, as a Fourier transform with its derivatives.
+"""The slit function that parameters describe, as a Fourier transform with its derivatives.
 
 It is a Voigt profile, optionally convolved with a box (a wide slit), skewed by a cubic phase (coma), and with a share
 of its light in a one-sided exponential tail.

@@ -12,15 +12,13 @@ from tfit.arrays import Floats, Ints
 from tfit.memo import memoize
 from tfit.radiation import kernels
 from tfit.radiation.apparatus import VARIANCE_PER_FWHM2, Values
-from tfit.radiation.emitters import Emitters, stack_exponents, weigh_by_boltzmann
+from tfit.radiation.emitters import Emitters
 from tfit.radiation.grid import Grid
 from tfit.radiation.slab import Slab
 
 ATOMS = "atoms"
 BROADENING = ("gauss_nm", "lorentz_nm")
-# The share of the light that may be left out with the weakest lines; under a hundredth of a wing's reaches the window.
-_NEGLIGIBLE, _NEGLIGIBLE_IN_TEMPLATE, _NEGLIGIBLE_WING = 1e-4, 5e-3, 0.1
-_LARGEST_KEPT = 2**14  # cells of a grid whose recent transforms are kept, which then take up to 25 MB
+_LARGEST_KEPT = 2**13  # cells of a grid whose recent transforms are kept, which then take up to 13 MB
 
 Slopes = dict[str, Callable[[], np.ndarray]]
 
@@ -82,17 +80,17 @@ class BandSystem:
         self, canvas: Canvas, values: Values, labels: Ints, shares: Floats | float = 1.0
     ) -> dict[int, np.ndarray]:
         """The optically thin transform, split by a label for each of its `lines`, each at its share."""
-        cell, lines = _bin_lines(self.emitters, canvas, _NEGLIGIBLE)
-        intensity = (
-            weigh_by_boltzmann(lines, values[self.Tv], values[self.Tr]) * self._compute_excess(canvas, values) * shares
-        )
+        lines = self.lines(canvas)
+        intensity = lines.intensity(values[self.Tv], values[self.Tr]) * self._compute_excess(canvas, values) * shares
         present = np.bincount(labels) > 0
         kinds = present.nonzero()[0].tolist()
-        sticks = kernels.deposit_groups(cell, intensity, (present.cumsum() - 1)[labels], len(kinds), canvas.grid.size)
-        return dict(zip(kinds, fft.rfft(sticks) * self._transform_line_shape(canvas, values), strict=True))
+        cell, grid = _place_lines(self.emitters, canvas), canvas.grid
+        sticks = kernels.deposit_groups(cell, intensity, (present.cumsum() - 1)[labels], len(kinds), grid.size)
+        transforms = fft.rfft(sticks * grid.cells_per_nm) * self._transform_line_shape(canvas, values)
+        return dict(zip(kinds, transforms, strict=True))
 
     def lines(self, canvas: Canvas) -> Emitters:
-        return _drawn(self.emitters, canvas, _NEGLIGIBLE)
+        return self.emitters.between(*canvas.grid.range_nm)
 
     def _compute_excess(self, canvas: Canvas, values: Values) -> Floats | float:
         """Of each line's upper level, as a factor."""
@@ -185,41 +183,25 @@ def transform_line(grid: Grid, wavelength_nm: float, lorentz_nm: float = 0.0) ->
     return ramp * (grid.spline / grid.local_step_nm(wavelength_nm))
 
 
-def _select_lines(emitters: Emitters, canvas: Canvas, negligible: float) -> Emitters:
-    (first_nm, last_nm), (lo_nm, hi_nm) = canvas.grid.range_nm, canvas.core_nm
-    if negligible >= _NEGLIGIBLE_IN_TEMPLATE:  # which is more than the wings bring
-        return emitters.near(lo_nm, hi_nm, negligible)
-    wings = (emitters.near(first_nm, lo_nm, _NEGLIGIBLE_WING), emitters.near(hi_nm, last_nm, _NEGLIGIBLE_WING))
-    return wings[0].joined(emitters.near(lo_nm, hi_nm, negligible), wings[1])
-
-
-_drawn = memoize(_select_lines)
-
-
 @memoize
-def _bin_lines(emitters: Emitters, canvas: Canvas, negligible: float) -> tuple[Floats, Floats]:
-    """The lines' cells, and their exponents for a density per nm."""
-    lines, grid = _select_lines(emitters, canvas, negligible), canvas.grid
-    density = lines.strength / grid.local_step_nm(lines.wavelength_nm)
-    return grid.cell(lines.wavelength_nm), stack_exponents(density, lines.vib_K, lines.rot_K)
+def _place_lines(emitters: Emitters, canvas: Canvas) -> Floats:
+    """The cell of each line that lies on the grid."""
+    return canvas.grid.cell(emitters.between(*canvas.grid.range_nm).wavelength_nm)
 
 
 @memoize
 def _list_upper_levels(emitters: Emitters, canvas: Canvas) -> Ints:
-    return _drawn(emitters, canvas, _NEGLIGIBLE).field("v_upper").astype(np.int64)
-
-
-def _deposit_lines(
-    emitters: Emitters, canvas: Canvas, Tv: float, Tr: float, negligible: float, factors: Floats | float = 1.0
-) -> Floats:
-    cell, lines = _bin_lines(emitters, canvas, negligible)
-    return kernels.deposit(cell, weigh_by_boltzmann(lines, Tv, Tr) * factors, lines[1], lines[2], canvas.grid.size)
+    return emitters.between(*canvas.grid.range_nm).field("v_upper")
 
 
 def _transform_sticks(
     emitters: Emitters, canvas: Canvas, Tv: float, Tr: float, factors: Floats | float = 1.0
 ) -> np.ndarray:
-    return fft.rfft(_deposit_lines(emitters, canvas, Tv, Tr, _NEGLIGIBLE, factors))
+    """Rows: the lines, and the same weighted by their vibrational and by their rotational energy."""
+    grid, lines = canvas.grid, emitters.between(*canvas.grid.range_nm)
+    intensity = lines.intensity(Tv, Tr) * factors
+    sticks = kernels.deposit(_place_lines(emitters, canvas), intensity, lines.vib_K, lines.rot_K, grid.size)
+    return fft.rfft(sticks * grid.cells_per_nm)
 
 
 # A refit starts where the last one ended, or from a standard start.
@@ -228,6 +210,9 @@ _recent_sticks = lru_cache(maxsize=64)(_transform_sticks)
 
 @memoize
 def draw_template(emitters: Emitters, canvas: Canvas, Tv: float, Tr: float) -> np.ndarray:
-    """The transform of the optically thin lines at fixed temperatures, kept for the next caller."""
-    doppler = canvas.grid.voigt(emitters.doppler_variance_per_K(canvas.centre_nm) * Tr)
-    return fft.rfft(_deposit_lines(emitters, canvas, Tv, Tr, _NEGLIGIBLE_IN_TEMPLATE)[0]) * doppler
+    """The transform of the optically thin lines of the core at fixed temperatures, kept for the next caller."""
+    grid, lines = canvas.grid, emitters.between(*canvas.core_nm)
+    sticks = kernels.deposit_template(
+        lines.wavelength_nm, lines.intensity(Tv, Tr), grid.node_nm, grid.node_cell, grid.size
+    )
+    return fft.rfft(sticks * grid.cells_per_nm) * grid.voigt(emitters.doppler_variance_per_K(canvas.centre_nm) * Tr)

@@ -1,6 +1,6 @@
 """The fine grid on which lines are binned and convolved.
 
-Its step follows the width of the apparatus function, so that one convolution serves a width that changes.
+Its step follows the width of the slit function, so that one convolution serves a width that changes.
 """
 
 from collections.abc import Callable
@@ -63,6 +63,11 @@ class Grid:
 
     def local_step_nm(self, wavelength_nm: Floats | float) -> Any:
         return np.interp(wavelength_nm, self.node_nm, self.node_step_nm)
+
+    @cached_property
+    def cells_per_nm(self) -> Floats:
+        """At each cell: it turns the light that was binned there into a density."""
+        return 1 / np.interp(np.arange(self.size), self.node_cell, self.node_step_nm)
 
     @cached_property
     def frequency(self) -> Floats:

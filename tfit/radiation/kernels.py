@@ -6,6 +6,8 @@ import numpy as np
 from tfit.arrays import Floats, Ints
 from tfit.jit import MATRIX, VECTOR, compiled
 
+_NEGLIGIBLE = 0.01  # of the mean line; those below it hold far less than this share of the light
+
 
 @numba.njit(inline="always")
 def _weigh_cells(t: float) -> tuple[float, float, float, float]:
@@ -38,6 +40,22 @@ def deposit(cell: Floats, intensity: Floats, vib_K: Floats, rot_K: Floats, size:
                 sticks[row, 1] += v
                 sticks[row, 2] += r
     return sticks.T
+
+
+@compiled((VECTOR, VECTOR, VECTOR, VECTOR, numba.int64))
+def deposit_template(wavelength_nm: Floats, intensity: Floats, node_nm: Floats, node_cell: Floats, size: int) -> Floats:
+    """Bin lines on the grid that has these evenly spaced nodes, without those that are too faint to matter."""
+    sticks, faintest = np.zeros(size), _NEGLIGIBLE * intensity.sum() / max(intensity.size, 1)
+    nodes_per_nm = 1 / (node_nm[1] - node_nm[0])
+    for line in range(intensity.size):
+        if intensity[line] > faintest and node_nm[0] <= wavelength_nm[line] < node_nm[-1]:
+            place = (wavelength_nm[line] - node_nm[0]) * nodes_per_nm
+            node = min(int(place), node_nm.size - 2)
+            cell = node_cell[node] + (place - node) * (node_cell[node + 1] - node_cell[node])
+            weights = _weigh_cells(cell - int(cell))
+            for tap in range(4):
+                sticks[np.uint64(int(cell) - 1 + tap)] += weights[tap] * intensity[line]
+    return sticks
 
 
 @compiled((VECTOR, VECTOR, numba.int64[::1], numba.int64, numba.int64))

@@ -1,4 +1,4 @@
-"""The forward model: components, through the apparatus function and the axis, to pixels, with derivatives."""
+"""The forward model: components, through the slit function and the axis, to pixels, with derivatives."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -81,7 +81,7 @@ class Optics:
         return {"response_tilt": self.across / 2} | steps
 
     def widening(self, values: Values) -> float:
-        """The fitted apparatus function's width here, over that at the origin."""
+        """The fitted slit function's width here, over that at the origin."""
         return math.exp(values.get("width_slope", 0.0) * self.from_width_origin_nm)
 
     def fwhm_nm(self, values: Values) -> float:
@@ -187,7 +187,7 @@ class Evaluation:
         return slopes
 
     def through(self, amplitudes: Floats, changes: Sequence[np.ndarray]) -> Floats:
-        """The components' sum, with each of these transforms in place of the fitted apparatus function's."""
+        """The components' sum, with each of these transforms in place of the fitted slit function's."""
         return self._sample_at_pixels(
             np.array(changes) * (np.dot(amplitudes, self._transforms) * self.model.calibrated)
         )[:-1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfit.fitting.solver.sizes import estimate_sizes
+from tfit.fitting.solver.sizes import measure_deviance
 from tfit.fitting.solver.solution import Solution
 
 
@@ -68,4 +68,4 @@ def find_threshold(kind: str) -> float:
 def compare_fits(one: Solution, other: Solution) -> float:
     """By how much chi-square is lower for the other, under common weights and with every departure integrated out."""
     weights = np.sqrt(one.objective.weights * other.objective.weights)
-    return estimate_sizes(one, weights).deviance - estimate_sizes(other, weights).deviance
+    return measure_deviance(one, weights) - measure_deviance(other, weights)

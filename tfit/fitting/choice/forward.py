@@ -10,7 +10,7 @@ from tfit.arrays import Floats
 from tfit.fitting.choice.evidence import weigh_evidence
 from tfit.fitting.choice.proposal import Proposal
 from tfit.fitting.solver.linear import project_out
-from tfit.fitting.uncertainty.covariance import Uncertainty, weigh_curves
+from tfit.fitting.uncertainty.covariance import Uncertainty
 
 _MOST_AT_ONCE = 24
 _ECHO = 0.04  # of the best gain: a term that gains less may only echo the errors of a model that lacks the best
@@ -46,23 +46,40 @@ def score_proposals(uncertainty: Uncertainty, proposals: Sequence[Proposal]) -> 
     return sorted(map(Pick, proposals, gains), key=lambda pick: -pick.gain)
 
 
+def _multiply_shapes(uncertainty: Uncertainty, shapes: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The products for `_Linearised`, and for each shape the least sum of squares that is no rounding error.
+
+    Window by window, since most shapes lie in just one.
+    """
+    solution, count = uncertainty.solution, len(shapes)
+    products, absorbed = np.zeros((count + 1, count + 1)), np.zeros((count, len(uncertainty.absorbing)))
+    for where in solution.problem.slices:
+        if felt := [row for row, shape in enumerate(shapes) if shape[where].any()]:
+            rows = np.array([shapes[row][where] for row in felt]) * solution.objective.weights[where]
+            products[np.ix_(felt, felt)] += rows @ rows.T
+            products[felt, -1] += rows @ uncertainty.pull[where]
+            absorbed[felt] += rows @ uncertainty.absorbing[:, where].T
+    least = _LEAST_NEW * products.diagonal()[:-1] + 1e-300
+    products[:-1, :-1] -= absorbed @ absorbed.T
+    left = project_out(uncertainty.residual, uncertainty.basis)
+    products[-1] = np.append(products[:-1, -1], left @ left)
+    return products, least
+
+
 class _Linearised:
     """The products of the proposals' shapes and the residual, less what the fit can absorb."""
 
     def __init__(self, uncertainty: Uncertainty, proposals: Sequence[Proposal]) -> None:
-        rows = weigh_curves(uncertainty.solution, np.array([proposal.shape for proposal in proposals]))
-        self._least = _LEAST_NEW * np.vecdot(rows, rows) + 1e-300
-        rows = project_out(np.vstack([rows, uncertainty.residual]), uncertainty.basis)
-        self._products = rows @ rows.T
+        solution = uncertainty.solution
+        self._products, self._least = _multiply_shapes(uncertainty, [proposal.shape for proposal in proposals])
         self._lowest = np.array([0.0 if proposal.positive else -math.inf for proposal in proposals])
         # A tall line raises the noise of its own window, so it is judged against the residual there. A whole system
         # is not: in a window of few pixels any of them explains most of what is left.
-        solution = uncertainty.solution
         self._parts = [proposal.key.part if proposal.key.kind == "line" else None for proposal in proposals]
         self._lefts: dict[int | None, float] = {None: self._products[-1, -1]}
         if len(solution.problem.slices) > 1:
-            ends = np.cumsum([np.count_nonzero(solution.used[where]) for where in solution.problem.slices])
-            self._lefts |= {index: float(own @ own) for index, own in enumerate(np.split(rows[-1], ends)[:-1])}
+            lefts = (uncertainty.unexplained[where] for where in solution.problem.slices)
+            self._lefts |= {index: float(left @ left) for index, left in enumerate(lefts)}
         self._independent = {part: left / uncertainty.smooth_variance for part, left in self._lefts.items()}
 
     def measure_gains(self) -> Floats:

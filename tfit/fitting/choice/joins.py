@@ -23,16 +23,7 @@ _LEAST_NEW = 1e-6  # of a step's sum of squares; below it rounding decides
 def propose_joins(uncertainty: Uncertainty) -> Iterator[Proposal]:
     """The likeliest in each window. Running sums give the score test of a step after every pixel at once."""
     solution, problem = uncertainty.solution, uncertainty.solution.problem
-    objective, point, used = solution.objective, solution.point, solution.used
-    basis = np.zeros((len(uncertainty.basis), used.size))
-    basis[:, used] = uncertainty.basis[:, : np.count_nonzero(used)]
-    residual: Floats = point.weighted - (uncertainty.basis @ uncertainty.residual) @ basis
-    absorbed = basis
-    if effects := objective.effects:
-        # Whitening is symmetric, so it may act on what a step is multiplied by, and not on each step.
-        residual = effects.whiten(residual)
-        shares = np.sqrt(effects.variances / (1 + effects.variances))
-        absorbed = np.vstack([effects.whiten(basis), effects.directions * shares[:, None]])
+    objective, point = solution.objective, solution.point
     for index, (part, where) in enumerate(zip(problem.terms.parts, problem.slices, strict=True)):
         x = problem.segments[index].pixels.wavelength_nm
         room_nm = _NEAREST_FWHM * solution.line_width_nm(index)
@@ -44,11 +35,10 @@ def propose_joins(uncertainty: Uncertainty) -> Iterator[Proposal]:
             continue
         steps = np.array([point.signal[where], np.ones(x.size)])
         rows = steps * objective.weights[where]
-        own = absorbed[:, where][np.abs(absorbed[:, where]).max(axis=1) > 0]
-        lost = _sum_beyond(rows[:, None] * own)
+        lost = _sum_beyond(rows[:, None] * uncertainty.absorbing[:, where])
         whole = _sum_beyond(rows[:, None] * rows)
         information = (whole * (1 + _LEAST_NEW * np.eye(2)[..., None]) - np.einsum("aki,bki->abi", lost, lost)).T
-        scores = _sum_beyond(rows * residual[where]).T
+        scores = _sum_beyond(rows * uncertainty.pull[where]).T
         amplitudes = np.linalg.solve(information + 1e-150 * np.eye(2), scores[..., None])[..., 0]
         heights = np.vecdot(amplitudes, steps.T)
         abruptness = _weigh_abruptness(point.residual[where], point.signal[where], objective.weights[where], heights)

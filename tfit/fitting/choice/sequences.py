@@ -122,7 +122,7 @@ def _find_dark_place(recording: Recording, near_nm: float, play_nm: float) -> fl
 
 
 def measure_peak_width_nm(recording: Recording) -> float:
-    """That of the file's tallest peaks, which the apparatus function cannot much exceed."""
+    """That of the file's tallest peaks, which the slit function cannot much exceed."""
     spectrum = recording.spectrum
     y = bridge_pixels(spectrum.intensity, ~np.isfinite(spectrum.intensity))
     saturated = np.zeros(y.size, bool) if spectrum.saturation is None else spectrum.saturation

@@ -52,7 +52,7 @@ class Sighting:
 
     @property
     def slit(self) -> dict[str, float]:
-        """The values that describe its apparatus function."""
+        """The values that describe its slit function."""
         values = self.solution.terms.parts[0].values
         return {name: value for name, value in values.items() if name in (*SLIT, *_SHAPE)}
 

@@ -22,7 +22,6 @@ from tfit.fitting.problem.pose import pose
 from tfit.fitting.problem.terms import Terms
 from tfit.fitting.progress import report_progress
 from tfit.fitting.solver.departures import shape_populations
-from tfit.fitting.solver.linear import project_out
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.solver.solve import settle
 from tfit.fitting.uncertainty.covariance import Uncertainty
@@ -65,9 +64,8 @@ def _doubt_broad_lines(solution: Solution, rounds: int) -> Solution:
 def pick_terms(uncertainty: Uncertainty, closed: Callable[[Key], bool] = lambda _: False) -> list[Pick]:
     """The terms that the residual calls for, to first order."""
     solution = uncertainty.solution
-    residual = np.zeros(solution.used.size)
-    residual[solution.used] = project_out(uncertainty.residual, uncertainty.basis)[: np.count_nonzero(solution.used)]
-    proposals = [*propose_optics(solution), *propose_systems(solution), *propose_lines(solution, residual)]
+    lines = propose_lines(solution, uncertainty.unexplained)
+    proposals = [*propose_optics(solution), *propose_systems(solution), *lines]
     if solution.problem.terms.real:
         proposals += propose_joins(uncertainty)
     else:

@@ -10,14 +10,13 @@ from tfit.fitting.choice.evidence import classify_system, weigh_evidence
 from tfit.fitting.choice.forward import score_proposals
 from tfit.fitting.choice.proposal import Key, Proposal
 from tfit.fitting.choice.sequences import measure_overlap_nm
-from tfit.fitting.problem.pixels import Recording
+from tfit.fitting.problem.pixels import Recording, load_default_datasets
 from tfit.fitting.problem.pose import is_visible, load_fit_emitters
 from tfit.fitting.problem.terms import Terms
 from tfit.fitting.solver.search import TEMPLATES_K
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.fitting.values import Span
-from tfit.molecule.catalogue import find_dataset, list_usual_windows
 from tfit.molecule.dataset import Dataset
 from tfit.radiation.components import draw_template
 
@@ -87,9 +86,7 @@ def list_visible_systems(recording: Recording, window_nm: Span, chosen: tuple[Da
 
 def list_systems_in_range(window_nm: Span, chosen: tuple[Dataset, ...] = ()) -> list[Dataset]:
     """The systems that have one of their usual bands there, each by its chosen dataset or else its default."""
-    own = {dataset.system: dataset for dataset in chosen}
-    windows = {**list_usual_windows(), **{dataset.system: dataset.windows_nm for dataset in chosen}}
-    there = [
-        system for system, usual in windows.items() if any(measure_overlap_nm((lo, hi), window_nm) for lo, hi in usual)
+    datasets = {dataset.system: dataset for dataset in (*load_default_datasets(), *chosen)}.values()
+    return [
+        dataset for dataset in datasets if any(measure_overlap_nm(usual, window_nm) for usual in dataset.windows_nm)
     ]
-    return [own.get(system) or find_dataset(system) for system in there]

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from tfit.arrays import Floats
 from tfit.fitting.problem.pose import load_fit_emitters
 from tfit.fitting.result.records import Band, Estimate
-from tfit.fitting.solver.departures import list_families, split_signal
+from tfit.fitting.solver.departures import list_continuum_families, split_signal
 from tfit.fitting.solver.linear import pseudoinverse
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.uncertainty.covariance import Uncertainty
@@ -117,7 +117,7 @@ def _list_replaced(solution: Solution) -> set[str]:
 def _list_continuum(solution: Solution) -> Floats:
     """The curves by which the baseline may bend, each of one standard deviation."""
     effects = solution.objective.effects
-    families = [family for family in list_families(solution) if family.in_baseline] if effects else []
+    families = list(list_continuum_families(solution)) if effects else []
     curves = [effects.sizes.get(family.name, 0.0) * family.curves for family in families if effects]
     return np.vstack([np.zeros((0, solution.used.size)), *curves])
 

@@ -17,7 +17,7 @@ from tfit.molecule.dataset import Dataset
 from tfit.spectrum import LOGARITHMIC, Spectrum
 
 FEWEST_PIXELS = 12
-_NARROWEST_PIXELS = 0.05  # an apparatus function includes the pixel, so one far narrower is a slip of the unit
+_NARROWEST_PIXELS = 0.05  # a slit function includes the pixel, so one far narrower is a slip of the unit
 _SHORTEST_PADDING = 4  # of a value other than zero, in pixels
 _INTENSITY_RANGE = (1e-60, 1e60)  # sums of fourth powers must stay within a double
 
@@ -141,7 +141,7 @@ class Recording:
         pixels = Pixels(x, y, _select_errors(sigma, inside), ~saturated, saturated, missing, spectrum.medium)
         if instrument and (fwhm_nm := float(instrument.fwhm_nm(x[0]))) < _NARROWEST_PIXELS * pixels.step_nm:
             raise InputError(
-                f"An apparatus function {fwhm_nm:g} nm wide cannot go with pixels of {pixels.step_nm:.3g} nm: it must "
+                f"A slit function {fwhm_nm:g} nm wide cannot go with pixels of {pixels.step_nm:.3g} nm: it must "
                 f"be at least {_NARROWEST_PIXELS:g} of a pixel."
             )
         return pixels

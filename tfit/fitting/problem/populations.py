@@ -9,7 +9,7 @@ from tfit.constants import KELVIN_PER_CM
 from tfit.errors import InputError
 from tfit.fitting.problem.pixels import Pixels
 from tfit.radiation.components import BandSystem
-from tfit.radiation.emitters import Emitters
+from tfit.radiation.emitters import Emitters, stack_exponents
 from tfit.radiation.model import Model, Optics
 
 _N_PER_V = 1000  # packs (v, N) into one label
@@ -58,7 +58,7 @@ def list_free_levels(
     brightest = np.argsort(-brightness)[: min(_MOST_LEVELS, np.count_nonzero(pixels.usable) // _PIXELS_PER_LEVEL)]
     chosen = np.sort(brightest[brightness[brightest] > _FAINTEST * brightness.max()])
     parts: list[BandSystem] = [
-        _make_level(whole, lines[labels == each], int(each), by_rotation, scale) for each in chosen
+        _make_level(whole, lines[labels == label], int(label), by_rotation, scale) for label in chosen
     ]
     rest = ~np.isin(labels, chosen)
     return [*parts, replace(whole, emitters=lines[rest], amplitude=scale(""))] if (rest & inside).any() else parts
@@ -72,7 +72,7 @@ def _make_level(
     energy_K = np.average(lines.vib_K + by_rotation * lines.rot_K, weights=lines.strength)
     return Level(
         whole.group,
-        replace(lines, vib_K=zero, rot_K=zero if by_rotation else lines.rot_K),
+        replace(lines, exponents=stack_exponents(lines.strength, zero, zero if by_rotation else lines.rot_K)),
         scale(f"_v{v}_N{N}" if by_rotation else f"_v{v}"),
         whole.Tv,
         whole.Tr,

@@ -40,7 +40,7 @@ CONSTANTS = Ladder((0.15,))  # of the difference from each of the dataset's alte
 USERS_LIST = Ladder((0.15, 1.0), (0.7, 0.3))  # of its difference from tfit's own, since it may lack lines
 RESPONSE_BOW = Ladder((0.01,))  # the Legendre coefficient of second degree, across a window
 WIDTH_CHANGE = Ladder((0.02, 0.12), (0.7, 0.3))  # of the slit function, from a window's centre to its ends
-# A given apparatus function's wings, width and skew are right, or else far off. Then they must be flagged, and not be
+# A given slit function's wings, width and skew are right, or else far off. Then they must be flagged, and not be
 # made up for by other terms.
 APPARATUS = Ladder((1e-4, 0.3), (0.999, 0.001))
 CONTINUUM = Ladder.between(1e-4, 0.004, 3.0)  # its ripple over CONTINUUM_PERIOD_NM, as a share of the spectrum's height
@@ -67,7 +67,7 @@ def name_levels(system: str) -> str:
 
 
 def name_apparatus(index: int) -> str:
-    """The family of departures from the apparatus function that was given for a segment."""
+    """The family of departures from the slit function that was given for a segment."""
     return f"apparatus {index}"
 
 

@@ -13,7 +13,6 @@ from tfit.radiation.apparatus import VARIANCE_PER_FWHM2
 from tfit.radiation.emitters import Emitters
 
 _CELLS_PER_FWHM = 3
-_NEGLIGIBLE_SHARE = 0.01
 _MOST_CELLS = 2**18
 _BATCH_TERMS = 2**17  # of the transforms that are worked on at once: on the finest grids, all would take a gigabyte
 
@@ -85,9 +84,9 @@ bank = memoize(Bank)  # one spectrum is searched several times, and a lab's spec
 def _draw_template(
     emitters: Emitters, Tv: float, Tr: float, origin_nm: float, end_nm: float, step_nm: float, size: int
 ) -> np.ndarray:
-    lines = emitters.near(origin_nm, end_nm, _NEGLIGIBLE_SHARE)
-    cell = np.maximum((lines.wavelength_nm - origin_nm) / step_nm, 0.0)
-    return fft.rfft(kernels.deposit(cell, lines.intensity(Tv, Tr), lines.vib_K, lines.rot_K, size)[0])
+    lines, ends_nm = emitters.between(origin_nm, end_nm), np.array([origin_nm + 2 * step_nm, end_nm])
+    cells = (ends_nm - origin_nm) / step_nm
+    return fft.rfft(kernels.deposit_template(lines.wavelength_nm, lines.intensity(Tv, Tr), ends_nm, cells, size))
 
 
 def _choose_size(cells: float) -> int:

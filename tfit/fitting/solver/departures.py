@@ -1,7 +1,9 @@
 """The curves by which a real spectrum may depart from its model, in families that each share one size."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,6 @@ from tfit.fitting.problem import priors
 from tfit.fitting.problem.pose import load_fit_emitters
 from tfit.fitting.problem.problem import Problem
 from tfit.fitting.solver.solution import Solution
-from tfit.memo import memoize
 from tfit.molecule.catalogue import find_dataset, systems
 from tfit.molecule.dataset import Dataset
 from tfit.radiation.apparatus import VARIANCE_PER_FWHM2
@@ -23,6 +24,7 @@ _ROTATIONAL_BINS = (0.3, 0.8, 1.6, 3.0, 6.0)  # energies, in units of k Tr
 _TEMPLATE_STEP = 1.2  # temperatures are rounded to its powers, so that the templates of one round serve the next
 _PADDING = 0.25  # of the range, at each end: the sines vanish there, and the continuum need not
 _MOST_SINES = 120
+_SAME_SIGNAL = 0.08  # relative, in each window; the sizes of the departures are known far less well
 
 
 class Family(NamedTuple):
@@ -44,27 +46,68 @@ class Family(NamedTuple):
     fitted: Floats | float = 0.0
 
 
-def list_families(solution: Solution) -> list[Family]:
-    problem = solution.problem
-    families = [*_list_continuum_families(solution), *_list_instrument_families(solution)]
-    for system, roles in problem.roles.items():
-        if "Tv" in roles:
-            families += _list_level_families(solution, system)
-            ladder = priors.USERS_LIST if _is_users_list(problem.terms.dataset(system)) else priors.CONSTANTS
-            constants = [shape for _, shape in shape_other_constants(solution, system)]
-            families.append(Family(f"constants of {system}", np.array(constants), ladder, system))
-        if "Tr" in roles:
-            rotation = shape_populations(solution, system, "rotational")
-            families.append(Family(f"rotation of {system}", rotation, priors.ROTATION, system))
-            guessed = split_signal(solution, system, lambda lines, _: lines.field("extrapolated").astype(int))
-            if guessed.keys() == {0, 1}:
-                families.append(Family(f"far levels of {system}", guessed[1][None], priors.EXTRAPOLATED, system))
+class Drawn(NamedTuple):
+    """A system's families, with the constants and the signal that they were drawn for."""
+
+    families: list[Family]
+    dataset: Dataset
+    signal: Floats
+
+
+def list_families(solution: Solution, drawn: Mapping[str, Drawn]) -> list[Family]:
+    """`drawn` is what `draw_systems` gives."""
+    families = [*list_continuum_families(solution), *_list_instrument_families(solution)]
+    for system, own in drawn.items():
+        # Levels that are parameters are not small, so they must be those of this very fit.
+        families += [*_list_level_families(solution, system)] if system in solution.problem.levels else []
+        families += own.families
     return [family for family in families if family.curves.any()]
+
+
+def draw_systems(solution: Solution) -> dict[str, Drawn]:
+    """The departures of each system. Those of the fit's last round serve again while its signal has hardly changed."""
+    problem, effects = solution.problem, solution.objective.effects
+    drawn = {}
+    for system in problem.roles:
+        old = effects.drawn.get(system) if effects else None
+        if old is None or not _still_serves(old, solution, system):
+            families = list(_list_system_families(solution, system))
+            old = Drawn(families, problem.terms.dataset(system), solution.signal_of(system))
+        drawn[system] = old
+    return drawn
+
+
+def _still_serves(drawn: Drawn, solution: Solution, system: str) -> bool:
+    problem, signal = solution.problem, solution.signal_of(system)
+    holds_levels = any(family.name == priors.name_levels(system) for family in drawn.families)
+    if drawn.dataset != problem.terms.dataset(system) or holds_levels == (system in problem.levels):
+        return False
+    return all(
+        np.linalg.norm(signal[where] - drawn.signal[where]) <= _SAME_SIGNAL * np.linalg.norm(signal[where])
+        for where in problem.slices
+    )
+
+
+def _list_system_families(solution: Solution, system: str) -> Iterator[Family]:
+    problem, roles = solution.problem, solution.problem.roles[system]
+    if "Tv" in roles:
+        if system not in problem.levels:
+            yield from _list_level_families(solution, system)
+        ladder = priors.USERS_LIST if _is_users_list(problem.terms.dataset(system)) else priors.CONSTANTS
+        constants = [shape for _, shape in shape_other_constants(solution, system)]
+        yield Family(f"constants of {system}", np.array(constants), ladder, system)
+    if "Tr" in roles:
+        rotation = shape_populations(solution, system, "rotational")
+        yield Family(f"rotation of {system}", rotation, priors.ROTATION, system)
+        guessed = split_signal(solution, system, lambda lines, _: lines.field("extrapolated").astype(int))
+        if guessed.keys() == {0, 1}:
+            yield Family(f"far levels of {system}", guessed[1][None], priors.EXTRAPOLATED, system)
 
 
 def split_signal(solution: Solution, system: str, label: Callable[[Emitters, float], Ints]) -> dict[int, Floats]:
     """A system's signal, split by a label of its lines, which may depend on Tr."""
-    problem, values, found = solution.problem, solution.point.values, dict[int, Floats]()
+    problem, values = solution.problem, solution.point.values
+    found = defaultdict[int, Floats](partial(np.zeros, problem.usable.size))
     for where, evaluation in zip(problem.slices, solution.point.evaluations, strict=True):
         canvas = evaluation.model.canvas
         for band, shape in zip(evaluation.model.components, evaluation.shapes, strict=True):
@@ -76,8 +119,8 @@ def split_signal(solution: Solution, system: str, label: Callable[[Emitters, flo
                 thin = curves.sum(axis=0)
                 curves *= shape / np.maximum(thin, 1e-6 * thin.max())
             for key, curve in zip(parts, curves, strict=True):
-                found.setdefault(key, np.zeros(problem.usable.size))[where] += values[band.amplitude] * curve
-    return found
+                found[key][where] += values[band.amplitude] * curve
+    return dict(found)
 
 
 def split_levels(solution: Solution, system: str) -> dict[int, Floats]:
@@ -90,7 +133,7 @@ def shape_populations(solution: Solution, system: str, kind: str) -> Floats:
     """A system's signal, split by "vibrational" level or by bins of "rotational" energy."""
 
     def bin_energies(lines: Emitters, Tr: float) -> Ints:
-        return np.searchsorted(_ROTATIONAL_BINS, lines.rot_K / Tr)
+        return np.sum([lines.rot_K > edge * Tr for edge in _ROTATIONAL_BINS], axis=0, dtype=np.int8)
 
     parts = split_levels(solution, system) if kind == "vibrational" else split_signal(solution, system, bin_energies)
     return np.array(list(parts.values())).reshape(-1, solution.used.size)
@@ -161,7 +204,7 @@ def _list_instrument_families(solution: Solution) -> Iterator[Family]:
     yield Family("width", np.array(widenings), priors.WIDTH_CHANGE)
 
 
-def _list_continuum_families(solution: Solution) -> Iterator[Family]:
+def list_continuum_families(solution: Solution) -> Iterator[Family]:
     """One smooth curve for each file, on top of its straight baseline. A baseline that the user stated is held."""
     problem = solution.problem
     if problem.settings.baseline is not None or problem.settings.constrained & problem.baseline.keys():
@@ -171,30 +214,31 @@ def _list_continuum_families(solution: Solution) -> Iterator[Family]:
         if not indices:
             continue
         height = max(float(np.ptp(problem.intensity[problem.slices[index]])) for index in indices)
-        ripples = _draw_ripples(problem, indices, solution.line_width_nm(indices[0]))
-        yield Family(f"continuum {recording}", height * ripples, priors.CONTINUUM, in_baseline=True)
+        ripples = _draw_ripples(problem, indices, solution.line_width_nm(indices[0]), height)
+        yield Family(f"continuum {recording}", ripples, priors.CONTINUUM, in_baseline=True)
         if problem.terms.shares_baseline and len(indices) > 1:
             offsets = [problem.placed(index, np.ones(problem.segments[index].pixels.usable.size)) for index in indices]
             yield Family("offsets", height * np.array(offsets), priors.WINDOW_OFFSETS, in_baseline=True)
 
 
-def _draw_ripples(problem: Problem, indices: list[int], fwhm_nm: float) -> Floats:
+def _draw_ripples(problem: Problem, indices: list[int], fwhm_nm: float, height: float) -> Floats:
     """A Gaussian process as a sum of sines (Solin and Särkkä 2020), each as large as the roughness prior expects."""
     windows_nm = [problem.segments[index].optics.window_nm for index in indices]
     lo_nm, hi_nm = min(lo for lo, _ in windows_nm), max(hi for _, hi in windows_nm)
     start_nm, length_nm = lo_nm - _PADDING * (hi_nm - lo_nm), (1 + 2 * _PADDING) * (hi_nm - lo_nm)
     shortest_nm = max(priors.SHORTEST_PERIOD_NM, priors.SHORTEST_PERIOD_FWHM * 2 ** round(math.log2(fwhm_nm)))
     count = int(np.clip(2 * length_nm / shortest_nm, 2, _MOST_SINES))
-    ripples = np.zeros((count, problem.usable.size))
+    wavelengths_nm = np.full(problem.usable.size, start_nm)  # where the sines vanish, as they must in other files
     for index in indices:
-        wavelengths = problem.segments[index].pixels.wavelength_nm.tobytes()
-        ripples[:, problem.slices[index]] = _draw_sines(wavelengths, start_nm, length_nm, count)
-    return ripples
+        wavelengths_nm[problem.slices[index]] = problem.segments[index].pixels.wavelength_nm
+    return _draw_sines(wavelengths_nm.tobytes(), start_nm, length_nm, count, height)
 
 
-@memoize
-def _draw_sines(wavelengths: bytes, start_nm: float, length_nm: float, count: int) -> Floats:
+@lru_cache(maxsize=2)  # every round of a fit asks for the same
+def _draw_sines(wavelengths: bytes, start_nm: float, length_nm: float, count: int, height: float) -> Floats:
     orders = np.arange(1, count + 1)[:, None]
     spacing = priors.CONTINUUM_PERIOD_NM / (2 * length_nm)  # of their frequencies, in units of the reference's
-    sizes = math.sqrt(spacing) * (orders * spacing) ** -priors.CONTINUUM_SMOOTHNESS
-    return sizes * np.sin(np.pi * orders * (np.frombuffer(wavelengths) - start_nm) / length_nm)
+    sines = np.pi / length_nm * orders * (np.frombuffer(wavelengths) - start_nm)
+    np.sin(sines, out=sines)
+    sines *= height * math.sqrt(spacing) * (orders * spacing) ** -priors.CONTINUUM_SMOOTHNESS
+    return sines

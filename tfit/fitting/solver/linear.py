@@ -1,11 +1,14 @@
 """Linear algebra on rows of curves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.solver.kernels import box_minimum, inverse_cholesky
 
 _UNBOUNDED = 1e300
+_BLOCK_PIXELS = 4096
 
 
 def orthonormalise(rows: Floats) -> Floats:
@@ -21,6 +24,23 @@ def find_whitener(rows: Floats) -> Floats:
 def project_out(rows: Floats, basis: Floats) -> Floats:
     """The rows, less their parts along an orthonormal basis."""
     return rows - rows.dot(basis.T).dot(basis)
+
+
+def multiply_rows(curves: Floats | Sequence[Floats], weights: Floats) -> Floats:
+    """The product of each weighted row with each, of one stack of curves or of several in turn.
+
+    A block of pixels at a time, without the rows that are zero there: most belong to one window of a survey.
+    """
+    stacks = [curves] if isinstance(curves, np.ndarray) else curves
+    count = sum(map(len, stacks))
+    products = np.zeros((count, count))
+    for start in range(0, weights.size, _BLOCK_PIXELS):
+        block = slice(start, start + _BLOCK_PIXELS)
+        rows = np.concatenate([stack[:, block] for stack in stacks])
+        felt = np.flatnonzero(rows.any(axis=1))
+        rows = rows[felt] * weights[block]
+        products[np.ix_(felt, felt)] += rows @ rows.T
+    return products
 
 
 def solve_nonnegative(shapes: Floats, target: Floats) -> Floats:

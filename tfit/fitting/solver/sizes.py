@@ -3,17 +3,19 @@
 The method is that of Patterson and Thompson (1971), in the linearised fit.
 """
 
+from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from tfit.arrays import Bools, Floats
+from tfit.arrays import Floats
 from tfit.fitting.problem.priors import Ladder
-from tfit.fitting.solver.departures import Family, list_families
+from tfit.fitting.solver.departures import Family, draw_systems, list_families
 from tfit.fitting.solver.effects import Effects
-from tfit.fitting.solver.linear import orthonormalise, project_out
+from tfit.fitting.solver.kernels import inverse_cholesky
+from tfit.fitting.solver.linear import multiply_rows
 from tfit.fitting.solver.solution import Solution
 
 _ROUNDING = 1e-12  # of the largest product
@@ -29,38 +31,54 @@ class Sizes(NamedTuple):
 
 def estimate_effects(solution: Solution, weights: Floats) -> Effects:
     """For a fit under these weights, at which the noise of a smooth curve has unit variance."""
-    families, sizes, _ = estimate_sizes(solution, weights)
+    drawn = draw_systems(solution)
+    families, sizes, _ = _estimate_sizes(solution, list_families(solution, drawn), weights)
     hidden = [family for family in families if not family.parameters]
-    curves = [sizes[family.name] * _keep_scales(solution, family, weights) for family in hidden]
-    in_baseline = np.repeat([family.in_baseline for family in hidden], [len(rows) for rows in curves]).astype(bool)
-    return Effects.of(np.vstack([np.empty((0, weights.size)), *curves]), in_baseline, weights, sizes)
+    counts = [len(family.curves) for family in hidden]
+    curves = np.vstack([np.empty((0, weights.size)), *(_keep_scales(solution, family, weights) for family in hidden)])
+    curves *= np.repeat([sizes[family.name] for family in hidden], counts)[:, None]
+    in_baseline = np.repeat([family.in_baseline for family in hidden], counts).astype(bool)
+    return replace(Effects.of(curves, in_baseline, weights, sizes), drawn=drawn)
 
 
-def estimate_sizes(solution: Solution, weights: Floats) -> Sizes:
-    families = list_families(solution)
-    # Departures that are parameters are taken out of the model again, to be judged like the others.
-    residual = solution.point.remainder + sum(family.fitted for family in families)
-    rows = np.vstack([*(family.curves for family in families), residual]) * weights
-    rows = _remove_free_parameters(solution, families, weights, rows)
-    products = rows @ rows.T
-    owners = np.repeat(np.arange(len(families)), [len(family.curves) for family in families])
+def measure_deviance(solution: Solution, weights: Floats) -> float:
+    return _estimate_sizes(solution, list_families(solution, draw_systems(solution)), weights).deviance
 
+
+def _estimate_sizes(solution: Solution, families: list[Family], weights: Floats) -> Sizes:
+    products = _multiply_departures(solution, families, weights)
     known = solution.objective.effects.sizes if solution.objective.effects else {}
-    sizes = np.array([known.get(family.name, family.ladder.sizes[0]) for family in families])
-    surprises = np.zeros(len(families))
+    sizes = {family.name: known.get(family.name, family.ladder.sizes[0]) for family in families}
     # Each family is judged with the others at their latest sizes, so the first guesses need a second sweep.
     for _ in range(1 if known else 2):
-        for index, family in enumerate(families):
-            if len(family.ladder.sizes) > 1:
-                own = _integrate_out(products, sizes[owners], owners != index)[0]
-                sizes[index], surprises[index] = _climb_ladder(own, family.ladder)
-    left, log_volume = _integrate_out(products, sizes[owners], np.ones(owners.size, bool))
-    found = dict(zip((family.name for family in families), sizes.tolist(), strict=True))
-    return Sizes(families, found, float(left[0, 0] + log_volume + surprises.sum()))
+        surprise = _sweep_families(products, families, sizes)
+    left, log_volume = _integrate_out(products, _list_sizes(families, sizes), slice(0, len(products) - 1))
+    return Sizes(families, sizes, float(left[0, 0] + log_volume + surprise))
 
 
-def _remove_free_parameters(solution: Solution, families: list[Family], weights: Floats, rows: Floats) -> Floats:
-    """The weighted curves and the residual (the last row), less what the parameters can absorb under their priors.
+def _sweep_families(products: Floats, families: list[Family], sizes: dict[str, float]) -> float:
+    """Update each size in turn, and give the deviance that not knowing them adds.
+
+    One half is integrated out at once for the whole of the other, which spares most of the work.
+    """
+    if len(families) == 1:
+        sizes[families[0].name], surprise = _climb_ladder(products, families[0].ladder)
+        return surprise
+    first, second = families[: len(families) // 2], families[len(families) // 2 :]
+    cut, surprise = sum(len(family.curves) for family in first), 0.0
+    for own, others, rows in ((first, second, slice(cut, len(products) - 1)), (second, first, slice(0, cut))):
+        if any(len(family.ladder.sizes) > 1 for family in own):
+            surprise += _sweep_families(_integrate_out(products, _list_sizes(others, sizes), rows)[0], own, sizes)
+    return surprise
+
+
+def _list_sizes(families: list[Family], sizes: dict[str, float]) -> Floats:
+    """One for each curve."""
+    return np.repeat([sizes[family.name] for family in families], [len(family.curves) for family in families])
+
+
+def _multiply_departures(solution: Solution, families: list[Family], weights: Floats) -> Floats:
+    """The products of the weighted curves and the residual (the last row), less what the parameters can absorb.
 
     Those that are departures themselves are held, and so are those on a bound, which a linear fit would run past.
     """
@@ -69,29 +87,34 @@ def _remove_free_parameters(solution: Solution, families: list[Family], weights:
     every = [parameters[name] for name in parameters.searched + parameters.direct]
     is_free = [known.name not in departures and known.lo < values[known.name] < known.hi for known in every]
     free = list(compress(every, is_free))
-    sigmas = {parameter.name: parameter.prior for parameter in free if parameter.prior}
-    # Each prior is one more observation.
-    prior_slopes = np.array(
-        [[(parameter.name == name) / sigma for name, sigma in sigmas.items()] for parameter in free]
-    )
-    prior_misses = np.zeros((len(rows), len(sigmas)))
-    prior_misses[-1] = [-values[name] / sigma for name, sigma in sigmas.items()]
-    slopes = np.hstack([solution.point.all_slopes[is_free] * weights, prior_slopes.reshape(len(free), len(sigmas))])
-    return project_out(np.hstack([rows, prior_misses]), orthonormalise(slopes))
+    # Departures that are parameters are taken out of the model again, to be judged like the others.
+    residual = solution.point.remainder + sum(family.fitted for family in families)
+    slopes = solution.point.all_slopes[is_free]
+    products = multiply_rows([slopes, *(family.curves for family in families), residual[None]], weights)
+    for row, parameter in enumerate(free):
+        if parameter.prior:  # which is one more observation
+            observation = np.array([1.0, -values[parameter.name]]) / parameter.prior
+            products[np.ix_((row, -1), (row, -1))] += np.outer(observation, observation)
+    count = len(free)
+    absorbed = inverse_cholesky(products[:count, :count].copy()) @ products[:count, count:]
+    left = products[count:, count:]
+    return left + np.diag(_ROUNDING * left.diagonal()) - absorbed.T @ absorbed
 
 
-def _integrate_out(products: Floats, sizes: Floats, which: Bools) -> tuple[Floats, float]:
+def _integrate_out(products: Floats, sizes: Floats, gone: slice) -> tuple[Floats, float]:
     """The products of the other curves and the residual (the last row), once these curves count as noise.
 
     Also the logarithm of the determinant by which they inflate the noise's covariance.
     """
-    gone, kept = np.flatnonzero(which), np.flatnonzero(np.append(~which, True))
-    scaled = products[gone] * sizes[gone, None]
-    inflation = scaled[:, gone] * sizes[gone]
-    inflation[np.diag_indices(gone.size)] += 1 + _ROUNDING * inflation.diagonal().max(initial=0.0)
+    kept = np.r_[: gone.start, gone.stop : len(products)]
+    scaled = products[gone] * sizes[:, None]
+    inflation = scaled[:, gone] * sizes
+    inflation.flat[:: sizes.size + 1] += 1 + _ROUNDING * inflation.diagonal().max(initial=0.0)
     factor = np.linalg.cholesky(inflation)
-    shared = solve_triangular(factor, scaled[:, kept], lower=True, check_finite=False) if gone.size else scaled[:, kept]
-    return products[np.ix_(kept, kept)] - shared.T @ shared, 2 * float(np.log(factor.diagonal()).sum())
+    shared = (
+        solve_triangular(factor, scaled[:, kept], lower=True, check_finite=False) if sizes.size else scaled[:, kept]
+    )
+    return products[kept][:, kept] - shared.T @ shared, 2 * float(np.log(factor.diagonal()).sum())
 
 
 def _climb_ladder(products: Floats, ladder: Ladder) -> tuple[float, float]:
@@ -99,14 +122,14 @@ def _climb_ladder(products: Floats, ladder: Ladder) -> tuple[float, float]:
     informations, mixes = np.linalg.eigh(products[:-1, :-1])
     informations, scores = np.maximum(informations, 0.0), mixes.T @ products[:-1, -1]
 
-    def measure_deviance(sizes: Floats) -> Floats:
+    def weigh_sizes(sizes: Floats) -> Floats:
         variances = sizes[:, None] ** 2
         return (np.log1p(variances * informations) - variances * scores**2 / (1 + variances * informations)).sum(axis=1)
 
-    deviances = measure_deviance(np.array(ladder.sizes)) - 2 * np.log(ladder.chances)
+    deviances = weigh_sizes(np.array(ladder.sizes)) - 2 * np.log(ladder.chances)
     posterior = np.exp((deviances.min() - deviances) / 2)
     size = np.exp(np.average(np.log(ladder.sizes), weights=posterior))
-    return float(size), float(deviances.min() - 2 * np.log(posterior.sum()) - measure_deviance(np.array([size]))[0])
+    return float(size), float(deviances.min() - 2 * np.log(posterior.sum()) - weigh_sizes(np.array([size]))[0])
 
 
 def _keep_scales(solution: Solution, family: Family, weights: Floats) -> Floats:
@@ -117,7 +140,7 @@ def _keep_scales(solution: Solution, family: Family, weights: Floats) -> Floats:
     if not family.system:
         return family.curves
     curves, signal = family.curves.copy(), solution.signal_of(family.system)
-    for where in solution.problem.slices:
+    for where in (solution.problem.slices[index] for index in solution.problem.parts_of(family.system)):
         squares = weights[where] ** 2
         probe = (signal[where] - squares @ signal[where] / squares.sum()) * squares
         if norm := probe @ signal[where]:

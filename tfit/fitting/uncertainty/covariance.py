@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tfit.arrays import Floats
+from tfit.fitting.solver.linear import project_out
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.solver.weights import measure_smooth_noise
 from tfit.fitting.uncertainty.scatter import Scatter
@@ -55,6 +56,32 @@ class Uncertainty:
         whitened = np.zeros((len(self.influence), used.size))
         whitened[:, used] = self.influence[:, : np.count_nonzero(used)]
         return ((objective.effects.whiten(whitened) if objective.effects else whitened) * objective.weights)[:, used]
+
+    @cached_property
+    def absorbing(self) -> Floats:
+        """Rows over all the pixels. A weighted curve's products with them are what fit and effects take of it."""
+        used, effects = self.solution.used, self.solution.objective.effects
+        basis = np.zeros((len(self.basis), used.size))
+        basis[:, used] = self.basis[:, : np.count_nonzero(used)]
+        if effects is None:
+            return basis
+        # Whitening is symmetric, so it may act on what a curve is multiplied by, and not on each curve.
+        shares = np.sqrt(effects.variances / (1 + effects.variances))
+        return np.vstack([effects.whiten(basis), effects.directions * shares[:, None]])
+
+    @cached_property
+    def unexplained(self) -> Floats:
+        """The whitened residual at every pixel, less what the fit could still absorb."""
+        used = self.solution.used
+        left = np.zeros(used.size)
+        left[used] = project_out(self.residual, self.basis)[: np.count_nonzero(used)]
+        return left
+
+    @cached_property
+    def pull(self) -> Floats:
+        """A weighted curve's product with it is that curve's score."""
+        effects = self.solution.objective.effects
+        return effects.whiten(self.unexplained) if effects else self.unexplained
 
     @cached_property
     def unit_variance(self) -> float:
@@ -121,7 +148,7 @@ def weigh_curves(solution: Solution, curves: Floats) -> Floats:
 
 
 def _list_calibration_changes(solution: Solution) -> Floats:
-    """How the model changes as an apparatus function moves by one sigma in each of its directions.
+    """How the model changes as a slit function moves by one sigma in each of its directions.
 
     The segments of one file move together, since they have one lamp.
     """

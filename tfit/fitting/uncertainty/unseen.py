@@ -25,7 +25,7 @@ class Tail:
 
 
 def list_unseen_tails(uncertainty: Uncertainty) -> list[Tail]:
-    """To the blue and to the red, where the apparatus function is neither measured nor has a tail already."""
+    """To the blue and to the red, where the slit function is neither measured nor has a tail already."""
     solution, problem = uncertainty.solution, uncertainty.solution.problem
     shapes, owners = np.zeros((2, solution.used.size)), dict[int | None, float]()
     for index, (segment, evaluation) in enumerate(zip(problem.segments, solution.point.evaluations, strict=True)):

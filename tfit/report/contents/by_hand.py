@@ -32,7 +32,7 @@ class ByHand:
     Attributes:
         temperatures: By system, the names of its "Tr" and "Tv" in `start`; of a thermal fit, that of its "T".
         start: What a slider can set: those temperatures, "shift_nm", and "width". That is the whole FWHM in nm, or
-            with an apparatus function that was given, the Gaussian FWHM that is added to it.
+            with a slit function that was given, the Gaussian FWHM that is added to it.
     """
 
     def __init__(self, result: Result) -> None:

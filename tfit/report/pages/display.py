@@ -182,7 +182,7 @@ def render_header(metadata: Mapping[str, Any]) -> Html:
 def render_calibration(instrument: Instrument) -> Html:
     shapes = [
         [
-            f"apparatus function at {anchor.wavelength_nm:.1f} nm" if instrument.lines else "apparatus function",
+            f"slit function at {anchor.wavelength_nm:.1f} nm" if instrument.lines else "slit function",
             f"{anchor.profile.kind}, FWHM {float(instrument.fwhm_nm(anchor.wavelength_nm)):.3g} nm"
             + (f", misses the lamp by {anchor.misfit:.1%} of its peak" if instrument.lines else ""),
         ]

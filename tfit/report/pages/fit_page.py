@@ -148,11 +148,11 @@ def _render_outliers(result: Result) -> Html:
 def _render_apparatus(result: Result) -> list[Html]:
     instrument = result._settings.instrument
     if instrument is None:
-        fitted = "No lamp or instrument was given, so the apparatus function was fitted."
+        fitted = "No lamp or instrument was given, so the slit function was fitted."
         return [] if result.status == "failed" else [tag("p", fitted)]
     parts = [tag("p", tag("b", instrument.name)), display.render_calibration(instrument)]
     if instrument.lines or instrument.response_curve or instrument.anchors[0].profile.kind.lower() != "gaussian":
         figure = draw_calibration(instrument)
         figure.suptitle("")
-        parts.append(render_picture(figure, "The lamp, the apparatus function and the wavelength axis"))
+        parts.append(render_picture(figure, "The lamp, the slit function and the wavelength axis"))
     return parts

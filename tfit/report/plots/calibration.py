@@ -20,7 +20,7 @@ _MAX_LABELS = 24
 
 
 def plot_instrument(instrument: Instrument, ax: Axes | None = None) -> Axes:
-    """The apparatus function on `ax`, or every panel on a new figure, whose apparatus-function axes are returned."""
+    """The slit function on `ax`, or every panel on a new figure, whose slit-function axes are returned."""
     if ax is not None:
         if not hasattr(ax, "set_yscale"):
             raise InputError(f"An instrument is drawn on Matplotlib's axes: got {ax!r:.40}.")
@@ -52,7 +52,7 @@ def draw_calibration_panels(instrument: Instrument) -> dict[str, Figure]:
 
     if instrument.traces:
         _draw_lamp(instrument, panel("The lamp, with a tick on each named line", 1)[0], spacing=0.035)
-    for caption, wings in (("The apparatus function", False), ("Its wings", True)):
+    for caption, wings in (("The slit function", False), ("Its wings", True)):
         above, *below = panel(caption, *((3, 1) if instrument.traces else (1,)))
         _draw_shapes(instrument, above, wings=wings)
         for ax in below:
