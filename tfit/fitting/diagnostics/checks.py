@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tfit.fitting.problem.parameters import TEMPERATURE_RANGE_K, UNNAMED_RANGE_K
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.solver.weights import measure_misfit
 from tfit.fitting.uncertainty.covariance import Uncertainty
+from tfit.fitting.values import Span
 from tfit.molecule.lists.ending import explain_ending
 from tfit.radiation.components import ATOMS, BandSystem
 from tfit.radiation.emitters import Emitters
@@ -111,9 +113,10 @@ def is_unconstrained(uncertainty: Uncertainty, name: str) -> bool:
     if is_slope_of_levels(uncertainty.solution, name):
         return not sigma < value
     gaps_K = [
-        measure_vibrational_gap_K(lines)
-        for band, lines in _list_lines(uncertainty.solution)
-        if name == band.Tv != band.Tr
+        _measure_vibrational_gap_K(band.emitters, segment.optics.window_nm)
+        for segment in uncertainty.solution.problem.segments
+        for band in segment.components
+        if isinstance(band, BandSystem) and name == band.Tv != band.Tr
     ]
     # A barely seen excited level gives a small sigma and yet only an upper limit.
     return not sigma / value * max(1.0, min(gaps_K, default=0.0) / value) < LOOSEST
@@ -132,8 +135,11 @@ def _list_lines(solution: Solution) -> Iterator[tuple[BandSystem, Emitters]]:
                 yield band, band.lines(model.canvas).between(*model.optics.window_nm)
 
 
-def measure_vibrational_gap_K(lines: Emitters) -> float:
-    excitation_K = lines.vib_K - lines.vib_K.min(initial=np.inf)
+@lru_cache(maxsize=64)
+def _measure_vibrational_gap_K(emitters: Emitters, window_nm: Span) -> float:
+    """From the lowest upper level that has lines in the window to the next."""
+    vib_K = emitters.between(*window_nm).vib_K
+    excitation_K = vib_K - vib_K.min(initial=np.inf)
     return float(excitation_K[excitation_K > _SAME_LEVEL_K].min(initial=np.inf))
 
 
