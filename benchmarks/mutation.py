@@ -14,9 +14,11 @@ so a second run records only new tests and tries only the survivors. Delete it t
 import argparse
 import ast
 import builtins
+import gc
 import json
 import multiprocessing
 import os
+import re
 import signal
 import sys
 from collections import Counter, defaultdict
@@ -160,6 +162,7 @@ class Study:
         # Each fork would otherwise load the kernels and the line lists anew.
         tfit.fit(tfit.example("messy_synthetic.txt"))
         tfit.fit_series([tfit.example("cn_synthetic.csv")] * 3, "CN")
+        gc.freeze()  # or each fork's collector would touch, and so copy, all of that
         self._tests |= run_in_fork(lambda: self._record([t for t in session.items if t.nodeid not in self._tests]))
         self._save()
         feeling = defaultdict[str, list[pytest.Item]](list)
@@ -170,7 +173,7 @@ class Study:
             verdicts = Counter(
                 self._try_mutant(number, self._rank_tests(mutant, feeling))
                 for number, mutant in enumerate(self._switches.mutants)
-                if (ROOT / mutant.file).is_relative_to(target.resolve())
+                if (ROOT / mutant.file).is_relative_to(target.resolve()) and re.search(self._args.match, mutant.name)
             )
             print(f"{target}: {verdicts.total()} tried, {dict(verdicts)}", flush=True)
             self._save()
@@ -237,6 +240,7 @@ def main() -> None:
         "targets", nargs="+", type=Path, help="folders or files in tfit's fitting, identification or series"
     )
     parser.add_argument("--tests", nargs="+", default=["tests"], help="folders or files of tests")
+    parser.add_argument("--match", default="", help="try only mutants whose line of output holds this pattern")
     parser.add_argument("--seconds", type=float, default=2.0, help="a mutant faces no further test after so long")
     parser.add_argument("--record", type=Path, default=ROOT / "build" / "mutation.json")
     args = parser.parse_args()
