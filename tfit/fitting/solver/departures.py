@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -60,32 +61,50 @@ def list_families(solution: Solution, drawn: Mapping[str, Drawn]) -> list[Family
     for system, own in drawn.items():
         # Levels that are parameters are not small, so they must be those of this very fit.
         families += [*_list_level_families(solution, system)] if system in solution.problem.levels else []
-        families += own.families
+        families += _follow_signal(solution, own, system)
     return [family for family in families if family.curves.any()]
 
 
 def draw_systems(solution: Solution) -> dict[str, Drawn]:
     """The departures of each system. Those of the fit's last round serve again while its signal has hardly changed."""
-    problem, effects = solution.problem, solution.objective.effects
     drawn = {}
-    for system in problem.roles:
-        old = effects.drawn.get(system) if effects else None
-        if old is None or not _still_serves(old, solution, system):
-            families = list(_list_system_families(solution, system))
-            old = Drawn(families, problem.terms.dataset(system), solution.signal_of(system))
-        drawn[system] = old
+    for system in solution.problem.roles:
+        if (own := _recall_drawn(solution, system)) is None:
+            families = [family for family in _list_system_families(solution, system) if family.curves.any()]
+            own = Drawn(families, solution.problem.terms.dataset(system), solution.signal_of(system))
+        drawn[system] = own
     return drawn
 
 
-def _still_serves(drawn: Drawn, solution: Solution, system: str) -> bool:
-    problem, signal = solution.problem, solution.signal_of(system)
-    holds_levels = any(family.name == priors.name_levels(system) for family in drawn.families)
-    if drawn.dataset != problem.terms.dataset(system) or holds_levels == (system in problem.levels):
-        return False
-    return all(
-        np.linalg.norm(signal[where] - drawn.signal[where]) <= _SAME_SIGNAL * np.linalg.norm(signal[where])
-        for where in problem.slices
-    )
+def _recall_drawn(solution: Solution, system: str) -> Drawn | None:
+    """Those that the fit's effects were made of, if the signal still has that shape in each window."""
+    problem, effects, signal = solution.problem, solution.objective.effects, solution.signal_of(system)
+    if not (drawn := effects and effects.drawn.get(system)) or drawn.dataset != problem.terms.dataset(system):
+        return None
+    if any(family.name == priors.name_levels(system) for family in drawn.families) == (system in problem.levels):
+        return None
+    for where in problem.slices:
+        old, new = drawn.signal[where], signal[where]
+        if (old @ new) ** 2 < (1 - _SAME_SIGNAL**2) * (old @ old) * (new @ new) or old.any() != new.any():
+            return None
+    return drawn
+
+
+def _follow_signal(solution: Solution, drawn: Drawn, system: str) -> list[Family]:
+    """The families at the system's present scale. What a curve holds of the old signal becomes as much of the new.
+
+    Or the change of the signal would pass for a departure of the level that gives most of the light.
+    """
+    if (signal := solution.signal_of(system)) is drawn.signal or not drawn.families:
+        return drawn.families
+    curves = np.vstack([family.curves for family in drawn.families])
+    for where in solution.problem.slices:
+        old, new = drawn.signal[where], signal[where]
+        if norm := old @ old:
+            factor, shares = old @ new / norm, curves[:, where] @ old / norm
+            curves[:, where] = factor * curves[:, where] + np.outer(shares, new - factor * old)
+    parts = np.split(curves, list(accumulate(len(family.curves) for family in drawn.families)))
+    return [family._replace(curves=rows) for family, rows in zip(drawn.families, parts, strict=False)]
 
 
 def _list_system_families(solution: Solution, system: str) -> Iterator[Family]:
@@ -97,8 +116,8 @@ def _list_system_families(solution: Solution, system: str) -> Iterator[Family]:
         constants = [shape for _, shape in shape_other_constants(solution, system)]
         yield Family(f"constants of {system}", np.array(constants), ladder, system)
     if "Tr" in roles:
-        rotation = shape_populations(solution, system, "rotational")
-        yield Family(f"rotation of {system}", rotation, priors.ROTATION, system)
+        rotation = _stack_parts(solution, _split_rotation(solution, system))
+        yield Family(_name_rotation(system), rotation, priors.ROTATION, system)
         guessed = split_signal(solution, system, lambda lines, _: lines.field("extrapolated").astype(int))
         if guessed.keys() == {0, 1}:
             yield Family(f"far levels of {system}", guessed[1][None], priors.EXTRAPOLATED, system)
@@ -130,13 +149,29 @@ def split_levels(solution: Solution, system: str) -> dict[int, Floats]:
 
 
 def shape_populations(solution: Solution, system: str, kind: str) -> Floats:
-    """A system's signal, split by "vibrational" level or by bins of "rotational" energy."""
+    """A system's signal, split by "vibrational" level or by bins of "rotational" energy; each part at any scale."""
+    name, split = {
+        "vibrational": (priors.name_levels(system), split_levels),
+        "rotational": (_name_rotation(system), _split_rotation),
+    }[kind]
+    drawn = _recall_drawn(solution, system)
+    known = {family.name: family.curves for family in _follow_signal(solution, drawn, system)} if drawn else {}
+    return known[name] if name in known else _stack_parts(solution, split(solution, system))
 
+
+def _split_rotation(solution: Solution, system: str) -> dict[int, Floats]:
     def bin_energies(lines: Emitters, Tr: float) -> Ints:
         return np.sum([lines.rot_K > edge * Tr for edge in _ROTATIONAL_BINS], axis=0, dtype=np.int8)
 
-    parts = split_levels(solution, system) if kind == "vibrational" else split_signal(solution, system, bin_energies)
+    return split_signal(solution, system, bin_energies)
+
+
+def _stack_parts(solution: Solution, parts: Mapping[int, Floats]) -> Floats:
     return np.array(list(parts.values())).reshape(-1, solution.used.size)
+
+
+def _name_rotation(system: str) -> str:
+    return f"rotation of {system}"
 
 
 def shape_other_constants(solution: Solution, system: str, least_K: float = 0.0) -> list[tuple[Dataset, Floats]]:

@@ -46,10 +46,11 @@ class Effects:
     def reweigh(self, weights: Floats) -> "Effects":
         return Effects.of(self.curves, self.in_baseline, weights, self.sizes)
 
-    def cut_to(self, where: slice, weights: Floats) -> "Effects":
+    def cut_to(self, where: slice | Bools, weights: Floats) -> "Effects":
         """For some of the pixels, which have these weights."""
-        felt = self.curves[:, where].any(axis=1)
-        return Effects.of(self.curves[felt, where], self.in_baseline[felt], weights, self.sizes)
+        curves = self.curves[:, where]
+        felt = curves.any(axis=1)
+        return Effects.of(curves[felt], self.in_baseline[felt], weights, self.sizes)
 
     def whiten(self, rows: Floats) -> Floats:
         """Weighted curves, shrunk along the effects so that noise and effects together are white."""

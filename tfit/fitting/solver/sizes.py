@@ -4,19 +4,20 @@ The method is that of Patterson and Thompson (1971), in the linearised fit.
 """
 
 from dataclasses import replace
-from itertools import compress
+from itertools import accumulate, compress
 from typing import NamedTuple
 
+import numba
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from tfit.arrays import Floats
-from tfit.fitting.problem.priors import Ladder
 from tfit.fitting.solver.departures import Family, draw_systems, list_families
 from tfit.fitting.solver.effects import Effects
 from tfit.fitting.solver.kernels import inverse_cholesky
 from tfit.fitting.solver.linear import multiply_rows
 from tfit.fitting.solver.solution import Solution
+from tfit.jit import MATRIX, VECTOR, compiled
 
 _ROUNDING = 1e-12  # of the largest product
 
@@ -35,7 +36,11 @@ def estimate_effects(solution: Solution, weights: Floats) -> Effects:
     families, sizes, _ = _estimate_sizes(solution, list_families(solution, drawn), weights)
     hidden = [family for family in families if not family.parameters]
     counts = [len(family.curves) for family in hidden]
-    curves = np.vstack([np.empty((0, weights.size)), *(_keep_scales(solution, family, weights) for family in hidden)])
+    curves = np.vstack([np.empty((0, weights.size)), *(family.curves for family in hidden)])
+    owners = np.repeat([family.system for family in hidden], counts)
+    for system in drawn:
+        if (rows := np.flatnonzero(owners == system)).size:
+            _keep_scales(solution, system, curves[rows[0] : rows[-1] + 1], weights)
     curves *= np.repeat([sizes[family.name] for family in hidden], counts)[:, None]
     in_baseline = np.repeat([family.in_baseline for family in hidden], counts).astype(bool)
     return replace(Effects.of(curves, in_baseline, weights, sizes), drawn=drawn)
@@ -48,33 +53,32 @@ def measure_deviance(solution: Solution, weights: Floats) -> float:
 def _estimate_sizes(solution: Solution, families: list[Family], weights: Floats) -> Sizes:
     products = _multiply_departures(solution, families, weights)
     known = solution.objective.effects.sizes if solution.objective.effects else {}
-    sizes = {family.name: known.get(family.name, family.ladder.sizes[0]) for family in families}
+    counts = [len(family.curves) for family in families]
+    sizes = np.repeat([known.get(family.name, family.ladder.sizes[0]) for family in families], counts)
     # Each family is judged with the others at their latest sizes, so the first guesses need a second sweep.
     for _ in range(1 if known else 2):
         surprise = _sweep_families(products, families, sizes)
-    left, log_volume = _integrate_out(products, _list_sizes(families, sizes), slice(0, len(products) - 1))
-    return Sizes(families, sizes, float(left[0, 0] + log_volume + surprise))
+    left, log_volume = _integrate_out(products, sizes, 0, sizes.size)
+    found = {family.name: float(sizes[end - 1]) for family, end in zip(families, accumulate(counts), strict=True)}
+    return Sizes(families, found, float(left[0, 0] + log_volume + surprise))
 
 
-def _sweep_families(products: Floats, families: list[Family], sizes: dict[str, float]) -> float:
-    """Update each size in turn, and give the deviance that not knowing them adds.
+def _sweep_families(products: Floats, families: list[Family], sizes: Floats) -> float:
+    """Update `sizes`, one for each curve, a family at a time. Gives the deviance that not knowing them adds.
 
     One half is integrated out at once for the whole of the other, which spares most of the work.
     """
     if len(families) == 1:
-        sizes[families[0].name], surprise = _climb_ladder(products, families[0].ladder)
+        informations, mixes, _ = lapack.dsyevd(products[:-1, :-1])
+        rungs = np.array(families[0].ladder)
+        sizes[:], surprise = _climb_ladder(np.maximum(informations, 0.0), products[-1, :-1].dot(mixes), rungs)
         return surprise
     first, second = families[: len(families) // 2], families[len(families) // 2 :]
     cut, surprise = sum(len(family.curves) for family in first), 0.0
-    for own, others, rows in ((first, second, slice(cut, len(products) - 1)), (second, first, slice(0, cut))):
+    for own, rows, others in ((first, slice(cut), (cut, sizes.size)), (second, slice(cut, None), (0, cut))):
         if any(len(family.ladder.sizes) > 1 for family in own):
-            surprise += _sweep_families(_integrate_out(products, _list_sizes(others, sizes), rows)[0], own, sizes)
+            surprise += _sweep_families(_integrate_out(products, sizes, *others)[0], own, sizes[rows])
     return surprise
-
-
-def _list_sizes(families: list[Family], sizes: dict[str, float]) -> Floats:
-    """One for each curve."""
-    return np.repeat([sizes[family.name] for family in families], [len(family.curves) for family in families])
 
 
 def _multiply_departures(solution: Solution, families: list[Family], weights: Floats) -> Floats:
@@ -93,56 +97,83 @@ def _multiply_departures(solution: Solution, families: list[Family], weights: Fl
     products = multiply_rows([slopes, *(family.curves for family in families), residual[None]], weights)
     for row, parameter in enumerate(free):
         if parameter.prior:  # which is one more observation
-            observation = np.array([1.0, -values[parameter.name]]) / parameter.prior
-            products[np.ix_((row, -1), (row, -1))] += np.outer(observation, observation)
+            slope, miss = 1 / parameter.prior, -values[parameter.name] / parameter.prior
+            products[row, row] += slope**2
+            products[row, -1] += slope * miss
+            products[-1, -1] += miss**2
     count = len(free)
     absorbed = inverse_cholesky(products[:count, :count].copy()) @ products[:count, count:]
     left = products[count:, count:]
     return left + np.diag(_ROUNDING * left.diagonal()) - absorbed.T @ absorbed
 
 
-def _integrate_out(products: Floats, sizes: Floats, gone: slice) -> tuple[Floats, float]:
-    """The products of the other curves and the residual (the last row), once these curves count as noise.
+@compiled((MATRIX, VECTOR, numba.int64, numba.int64))
+def _integrate_out(products: Floats, sizes: Floats, start: int, stop: int) -> tuple[Floats, float]:
+    """The products of the other curves and the residual (the last row), once those from start to stop count as noise.
 
-    Also the logarithm of the determinant by which they inflate the noise's covariance.
+    Also the logarithm of the determinant by which they inflate the noise's covariance. It is Gaussian elimination.
     """
-    kept = np.r_[: gone.start, gone.stop : len(products)]
-    scaled = products[gone] * sizes[:, None]
-    inflation = scaled[:, gone] * sizes
-    inflation.flat[:: sizes.size + 1] += 1 + _ROUNDING * inflation.diagonal().max(initial=0.0)
-    factor = np.linalg.cholesky(inflation)
-    shared = (
-        solve_triangular(factor, scaled[:, kept], lower=True, check_finite=False) if sizes.size else scaled[:, kept]
-    )
-    return products[kept][:, kept] - shared.T @ shared, 2 * float(np.log(factor.diagonal()).sum())
+    count, gone, largest = len(products), stop - start, 0.0
+    order, left = np.arange(count), np.empty((count, count))
+    for i in range(start, count):  # the curves that go are put last
+        order[i] = i + gone if i < count - gone else i - (count - stop)
+    for i in range(count):
+        for j in range(i + 1):
+            left[i, j] = products[order[i], order[j]]
+    for i in range(start, stop):
+        largest = max(largest, products[i, i] * sizes[i] ** 2)
+    log_volume = 0.0
+    for last in range(count - 1, count - gone - 1, -1):
+        pivot, variance = left[last], sizes[order[last]] ** 2
+        inflation = 1 + _ROUNDING * largest + variance * max(pivot[last], 0.0)
+        log_volume += np.log(inflation)
+        for i in range(last):
+            row, share = left[i], pivot[i] * variance / inflation
+            for j in range(i + 1):
+                row[j] -= share * pivot[j]
+    kept = np.empty((count - gone, count - gone))
+    for i in range(count - gone):
+        for j in range(i + 1):
+            kept[i, j] = kept[j, i] = left[i, j]
+    return kept, log_volume
 
 
-def _climb_ladder(products: Floats, ladder: Ladder) -> tuple[float, float]:
-    """The geometric mean of a family's size under its posterior, and the deviance that not knowing the size adds."""
-    informations, mixes = np.linalg.eigh(products[:-1, :-1])
-    informations, scores = np.maximum(informations, 0.0), mixes.T @ products[:-1, -1]
-
-    def weigh_sizes(sizes: Floats) -> Floats:
-        variances = sizes[:, None] ** 2
-        return (np.log1p(variances * informations) - variances * scores**2 / (1 + variances * informations)).sum(axis=1)
-
-    deviances = weigh_sizes(np.array(ladder.sizes)) - 2 * np.log(ladder.chances)
-    posterior = np.exp((deviances.min() - deviances) / 2)
-    size = np.exp(np.average(np.log(ladder.sizes), weights=posterior))
-    return float(size), float(deviances.min() - 2 * np.log(posterior.sum()) - weigh_sizes(np.array([size]))[0])
+@numba.njit(fastmath=True)
+def _weigh_size(size: float, informations: Floats, scores: Floats) -> float:
+    """The deviance of a family of this size, over that of none."""
+    deviance = 0.0
+    for i in range(scores.size):
+        inflation = size**2 * informations[i]
+        deviance += np.log1p(inflation) - (size * scores[i]) ** 2 / (1 + inflation)
+    return deviance
 
 
-def _keep_scales(solution: Solution, family: Family, weights: Floats) -> Floats:
-    """The curves, less what a change of each system's scale would do. That is free anyway.
+@compiled((VECTOR, VECTOR, MATRIX))
+def _climb_ladder(informations: Floats, scores: Floats, ladder: Floats) -> tuple[float, float]:
+    """The geometric mean of a family's size under its posterior, and the deviance that not knowing the size adds.
+
+    The first two are along the family's principal directions. The rows of `ladder` are the sizes and their chances.
+    """
+    deviances, least = np.empty(ladder.shape[1]), 1e300
+    for rung in range(deviances.size):
+        deviances[rung] = _weigh_size(ladder[0, rung], informations, scores) - 2 * np.log(ladder[1, rung])
+        least = min(least, deviances[rung])
+    total = logarithms = 0.0
+    for rung in range(deviances.size):
+        posterior = np.exp((least - deviances[rung]) / 2)
+        total, logarithms = total + posterior, logarithms + posterior * np.log(ladder[0, rung])
+    size = np.exp(logarithms / total)
+    return size, least - 2 * np.log(total) - _weigh_size(size, informations, scores)
+
+
+def _keep_scales(solution: Solution, system: str, curves: Floats, weights: Floats) -> None:
+    """Take out of a system's curves what a change of its scale would do. That is free anyway.
 
     Otherwise they could stand in for the very system that they are departures of, and hide it.
     """
-    if not family.system:
-        return family.curves
-    curves, signal = family.curves.copy(), solution.signal_of(family.system)
-    for where in (solution.problem.slices[index] for index in solution.problem.parts_of(family.system)):
+    signal = solution.signal_of(system)
+    for where in (solution.problem.slices[index] for index in solution.problem.parts_of(system)):
         squares = weights[where] ** 2
         probe = (signal[where] - squares @ signal[where] / squares.sum()) * squares
         if norm := probe @ signal[where]:
             curves[:, where] -= np.outer(curves[:, where] @ probe / norm, signal[where])
-    return curves
