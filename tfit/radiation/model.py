@@ -1,5 +1,6 @@
 """The forward model: components, through the slit function and the axis, to pixels, with derivatives."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -120,6 +121,12 @@ class Model:
         (lo_nm, hi_nm), margin_nm = optics.window_nm, optics.reach_nm + _CORE_FWHM * self.fwhm_nm + 0.25
         self.canvas = Canvas(self.grid, (lo_nm, hi_nm), (lo_nm - margin_nm, hi_nm + margin_nm), optics.line_shape)
         self._cells_by: dict[str, Floats] = {}
+
+    def with_optics(self, optics: Optics) -> "Model":
+        """For some of its pixels. The grid stays, and with it the templates that have been drawn there."""
+        moved = copy.copy(self)
+        moved.optics, moved._cells_by = optics, {}
+        return moved
 
     def cells_by(self, name: str) -> Floats:
         """The derivative of each pixel's place on the grid by a parameter of AXIS."""

@@ -33,16 +33,25 @@ _KEEP_LEVELS = 0.7  # of the size from which they are freed, so that they do not
 
 
 def propose_plasma(solution: Solution) -> Iterator[Proposal]:
-    problem, settings = solution.problem, solution.problem.settings
-    for system, roles in problem.roles.items():
-        if "Tv" not in roles or not solution.signal_of(system).any():
-            continue
-        if settings.levels_open and not settings.self_absorption and "Tr_hot" not in roles:
-            yield from _propose_hot_group(solution, system)
-        if settings.self_absorption is None and not settings.populations_stated:
-            yield from _propose_absorption(solution, system)
-        if _has_open_constants(solution, system):
+    for system in solution.problem.roles:
+        yield from propose_hot_or_thick(solution, system)
+        if _shines_by_boltzmann(solution, system) and _has_open_constants(solution, system):
             yield from _propose_constants(solution, system)
+
+
+def propose_hot_or_thick(solution: Solution, system: str) -> Iterator[Proposal]:
+    """A hot group and self-absorption, as far as the settings leave them to the data."""
+    problem, settings = solution.problem, solution.problem.settings
+    if not _shines_by_boltzmann(solution, system):
+        return
+    if settings.levels_open and not settings.self_absorption and "Tr_hot" not in problem.roles[system]:
+        yield from _propose_hot_group(solution, system)
+    if settings.self_absorption is None and not settings.populations_stated:
+        yield from _propose_absorption(solution, system)
+
+
+def _shines_by_boltzmann(solution: Solution, system: str) -> bool:
+    return "Tv" in solution.problem.roles.get(system, {}) and bool(solution.signal_of(system).any())
 
 
 def list_plasma_terms(solution: Solution) -> Iterator[tuple[str, Removal]]:
