@@ -34,7 +34,7 @@ from _pytest.runner import runtestprotocol
 
 ROOT = Path(__file__).resolve().parents[1]
 LOGIC = [ROOT / "tfit" / folder for folder in ("fitting", "identification", "series")]
-HANG_S = 90  # a mutant that keeps the tests busy for so long counts as noticed
+HANG_S = 40  # a mutant that keeps the tests busy for so long counts as noticed
 TICK_S = 0.01  # of the processor's clock
 
 

@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from mixtures import band, codes, counted, line
-from models import draw_unknown_bands, fit_model, loosen, place_model
+from models import draw_unknown_bands, fit_model, loosen, place_model, pose_model
+from scipy import stats
 
 import tfit
 from tfit.fitting.diagnostics import checks, detection, flags, omissions
 from tfit.fitting.diagnostics.outliers import describe_outliers
+from tfit.fitting.problem.pose import pose
+from tfit.fitting.problem.terms import Line
 from tfit.fitting.result.records import Outlier
+from tfit.fitting.solver.departures import shape_populations
+from tfit.fitting.solver.solve import settle
+from tfit.fitting.uncertainty.covariance import Uncertainty
+from tfit.fitting.uncertainty.scores import Extension
 
 X = np.linspace(380, 393, 520)
 FWHM_NM = 0.1
@@ -91,7 +98,11 @@ def test_correlated_noise_counts_as_misfit_only_beneath_a_stronger_system():
 @pytest.mark.parametrize(
     ("draw", "is_noise"),
     [
-        pytest.param(lambda rng: rng.gamma(25, size=100) - 25, True, id="a little skew, by chance, in few values"),
+        pytest.param(
+            lambda rng: rng.permutation(stats.gamma.ppf(np.linspace(0.002, 0.998, 200), 16) - 16),
+            True,
+            id="a little skew, by chance, in few values",
+        ),
         pytest.param(lambda rng: rng.poisson(30, 50_000) - 30.0, True, id="counted photons"),
         pytest.param(lambda rng: rng.beta(1, 2, 5000) - 1 / 3, False, id="skewed"),
         pytest.param(lambda rng: rng.laplace(size=5000), False, id="peaked"),
@@ -167,6 +178,7 @@ def test_a_far_minimum_that_fits_much_worse_is_no_rival():
         (50_000.0, {}, True),
         (40.0, {"bounds": {"Tr": (5, 500)}}, False),
         (40.0, {"fix": {"Tr": 40}}, False),
+        (50_000.0, {"fix": {"Tr": 50_000}}, False),
         (3001.0, {"bounds": {"Tr": (3000, 3002)}}, False),
     ],
 )
@@ -247,6 +259,13 @@ def test_a_low_peak_that_may_be_a_spike_is_only_a_note(height, matters):
     assert found == matters
 
 
+def test_a_peak_that_has_a_name_is_no_spike():
+    x = X[::4]
+    problem = pose_model(counted(x, band("CN", x, 0.15) + line(x, 391, 0.15)), "CN", lines_nm=[391], fwhm_nm=0.15)
+    named = pose(problem.recordings, problem.terms.with_part(0, lines=(Line(1, "Fe I"),)))
+    assert not list(flags.flag_outliers(Uncertainty.of(settle(named)), []))
+
+
 def test_what_was_left_out_is_called_a_dip_a_spike_or_a_line():
     x = np.linspace(386, 391, 500)
     light = band("CN", x, FWHM_NM) + 0.5 + 0.3 * line(x, 390.5, FWHM_NM)
@@ -287,11 +306,12 @@ class TestDetection:
         )
         assert detection._is_absurd(loosen(uncertainty, **dict.fromkeys(loose, 1e4)), "CN") == absurd
 
-    def test_a_doublet_of_atomic_lines_is_not_taken_for_two_band_heads(self):
-        doublet = line(X, 388.29, 0.3) + 0.5 * line(X, 387.1, 0.3)
-        more = {"named": False, "fwhm_nm": 0.3, "start": {"Tr_CN": 300.0, "Tv_CN": 4000.0}}
-        assert detection.measure_credibility(place(doublet, **more), "CN") < 1
-        assert detection.measure_credibility(place(band("CN", X, 0.3, (4000, 300)), **more), "CN") > 1
+    @pytest.mark.parametrize(("peak", "credible"), [(30, False), (100, True)])
+    def test_two_heads_that_the_noise_lets_pass_for_a_doublet_of_lines_are_not_recognised(self, peak, credible):
+        spectrum = counted(X, band("CN", X, 0.5, (4000, 200)), peak)
+        uncertainty = place_model(spectrum, "CN", named=False, fwhm_nm=0.5, start={"Tr_CN": 200.0, "Tv_CN": 4000.0})
+        assert detection.stands_out(uncertainty, "CN")
+        assert (detection.list_found_systems(uncertainty) == ["CN"]) == credible
 
     @pytest.mark.parametrize(("fwhm_nm", "no_band"), [(None, True), (0.5, False)], ids=["fitted width", "known width"])
     def test_one_symmetric_peak_tells_nothing_unless_the_width_is_known(self, fwhm_nm, no_band):
@@ -314,11 +334,33 @@ class TestOmissions:
         assert omissions.find_odd_populations(uncertainty, "N2+") == kind
         assert ("--populations two-Tr" in say(flags.flag_model(uncertainty, ["N2+"]))) == bool(kind)
 
-    def test_a_misfit_that_the_populations_hardly_explain_is_not_blamed_on_them(self):
+    def test_populations_that_are_measurably_but_only_slightly_odd_are_not_flagged(self):
         cold, hot = self.TWO_GROUPS
-        light = cold + 0.01 * hot + 0.05 * line(X, 392.5, 0.2)
-        uncertainty = place(light, "N2+", start={"Tr_N2p": 510.0}, populations="boltzmann")
+        light = cold + 0.025 * hot + np.random.default_rng(0).normal(0, 0.04 * cold.std(), X.size)
+        uncertainty = fit(light + 1, "N2+", 1e7, start={"Tr_N2p": 500.0}, populations="boltzmann")
+        assert Extension(uncertainty, shape_populations(uncertainty.solution, "N2+", "rotational")).significant
         assert omissions.find_odd_populations(uncertainty, "N2+") is None
+
+    def test_a_move_that_noise_could_have_caused_does_not_count(self):
+        uncertainty = fit_model(counted(X, CN, peak=2000, seed=1), "CN", **GAUSSIAN)
+        extension = Extension(uncertainty, np.array([band("CN", X, FWHM_NM, (7000, Tr)) for Tr in (1500, 6000)]))
+        assert abs(extension.moves()["Tr"]) > 2 * uncertainty.sigma("Tr")
+        assert not omissions.would_move(extension)
+
+    def test_either_a_smooth_residual_or_the_rough_shape_in_it_earns_a_closer_look(self):
+        jagged = np.random.default_rng(1).normal(size=X.size)
+        assert not omissions.has_structure(place(CN), jagged)
+        assert omissions.has_structure(place(CN + 0.01 * FOREIGN), jagged)
+        assert omissions.has_structure(place(CN + 3e-4 * jagged), jagged)
+
+    def test_a_thermal_or_a_fixed_Tv_does_not_rest_on_predissociated_levels(self):
+        x = np.linspace(280, 295, 400)
+        spectrum = counted(x, band("OH", x, FWHM_NM, (3500, 3500)))
+        free, *held = (
+            omissions.measure_predissociation_move(fit_model(spectrum, "OH", **GAUSSIAN | options), "OH")
+            for options in ({}, {"thermal": True}, {"fix": {"Tv": 3500}})
+        )
+        assert free > 0.1 and held == [0, 0]
 
     @pytest.mark.parametrize(
         ("depth", "options", "flagged"),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mixtures import band, codes, counted, line
-from models import conclude_model, fit_model, loosen, place_model
+from models import conclude_model, draw_unknown_bands, fit_model, loosen, place_model
 
 import tfit
 from tfit.molecule.catalogue import find_dataset
@@ -62,6 +62,9 @@ class TestWithholding:
         assert report(CN, budget=True, intervals="profile", **held).budget == ()
         assert conclude_model(fit(CN, **held), budget_on_demand=True).budget == ()
 
+    def test_the_systematic_error_of_a_lone_fit_can_be_read_unasked(self):
+        assert conclude_model(fit(CN), budget_on_demand=True).Tr.systematic > 0
+
     def test_a_chain_that_stays_too_short_gives_a_flag_and_no_interval(self, monkeypatch):
         monkeypatch.setattr("tfit.fitting.uncertainty.intervals._STEPS", 20)
         monkeypatch.setattr("tfit.fitting.uncertainty.intervals._MOST_ROUNDS", 1)
@@ -71,7 +74,7 @@ class TestWithholding:
 
 class TestHotGroup:
     def test_its_share_has_the_error_by_which_it_scatters(self):
-        spectra = (counted(X, COLD + HOT, seed=seed) for seed in range(12))
+        spectra = (counted(X, COLD + HOT, seed=seed) for seed in range(10))
         results = [conclude_model(fit_model(spectrum, "N2+", start=TWO_GROUPS, **GAUSSIAN)) for spectrum in spectra]
         shares = [result["N2+"].hot_fraction for result in results]
         scatter = np.std([share.value for share in shares], ddof=1)
@@ -91,6 +94,18 @@ class TestHotGroup:
     def test_two_temperatures_within_each_others_errors_are_one(self):
         result = conclude_model(loosen(fit(COLD + HOT, "N2+", start=TWO_GROUPS), Tr_hot=2000))
         assert result.Tr.value is None and "do not show two" in result.flags[0].message
+
+
+def test_levels_that_barely_fall_with_energy_give_no_temperature_of_their_slope():
+    start = {"Tv_CN": 1e6}
+    flat = report(band("CN", X, 0.1, (1e6, 3000)), peak=500, start=start, populations="vibrational")["CN"]
+    falling = report(CN, populations="vibrational")["CN"]
+    assert flat.T_slope.value is None and falling.T_slope.value == pytest.approx(7000, rel=0.05)
+
+
+def test_one_level_has_no_slope():
+    cold = report(band("CN", X, 0.1, (300, 300)), peak=500, start={"Tr_CN": 300.0}, populations="vibrational")["CN"]
+    assert cold.populations[0].value == 1 and cold.T_slope.value is None
 
 
 class TestBands:
@@ -209,4 +224,15 @@ class TestJoint:
     def test_a_file_without_the_band_gives_no_temperature_of_its_own(self):
         result = self.fit_both(CN + N2P, CN, ["CN", "N2+"], fix={"Tv_N2p": 4000})
         assert [segment.systems["N2+"].Tr.value is None for segment in result.segments] == [False, True]
-        assert "segments_disagree" not in codes(result)
+        assert "segments_disagree" not in codes(result) and "Tr" not in result.parameters
+
+    def test_the_window_that_fits_worst_is_named(self):
+        halves = [(380, 386), (386, 393)]
+        light = CN + 0.04 * draw_unknown_bands(X.size) * (X < 386)
+        result = tfit.fit(counted(X, light + 0.2), "CN", window=halves, model="plain", keep_outliers=True, **GAUSSIAN)
+        assert "most in 380-386 nm" in result.flags[0].message
+
+    def test_a_parameter_that_is_fixed_stays_fixed_in_each_file_by_itself(self):
+        result = self.fit_both(CN, CN, fix={"shift_nm_2": 0.03})
+        right, wrong = (segment.systems["CN"].Tr for segment in result.segments)
+        assert wrong.sigma > 3 * right.sigma

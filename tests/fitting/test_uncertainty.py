@@ -68,16 +68,18 @@ def test_an_unseen_tail_is_allowed_for_only_where_the_slit_function_is_unknown_a
     assert not list_unseen_tails(fit_model(spectrum, "CN", start=with_tail))
 
 
-def test_a_tail_on_the_side_that_the_data_rule_out_gets_no_row():
-    red = np.convolve(CN, np.exp(-np.arange(30) / 5))[: X.size]
-    uncertainty = fit_model(counted(X, CN + 0.02 * red), "CN", **FITTED)
-    assert [tail.lengths_nm[0] > 0 for tail in list_unseen_tails(uncertainty)] == [True]
+@pytest.mark.parametrize(("side", "colour"), [(1, "red"), (-1, "blue")])
+def test_only_a_tail_on_the_side_that_the_data_allow_gets_a_row(side, colour):
+    smeared = np.convolve(CN[::side], np.exp(-np.arange(30) / 5))[: X.size][::side]
+    uncertainty = fit_model(counted(X, CN + 0.02 * smeared), "CN", **FITTED)
+    assert [np.sign(tail.lengths_nm[0]) for tail in list_unseen_tails(uncertainty)] == [side]
     skew, tail = list_changes(uncertainty, "apparatus")
-    assert skew == "skewed and flat-topped" and "red tail" in tail
+    assert skew == "skewed and flat-topped" and f"{colour} tail" in tail
 
 
 def test_a_tail_that_could_move_nothing_gets_no_row():
-    assert list_changes(fit_model(counted(X, CN, peak=1e8), "CN", **FITTED), "apparatus") == ["skewed and flat-topped"]
+    uncertainty = fit_model(counted(X, CN, peak=1e6), "CN", **FITTED)
+    assert list_unseen_tails(uncertainty) and list_changes(uncertainty, "apparatus") == ["skewed and flat-topped"]
 
 
 def test_the_budget_varies_only_what_sigma_does_not_hold():
@@ -87,6 +89,11 @@ def test_the_budget_varies_only_what_sigma_does_not_hold():
 
     assert list_sources(**GIVEN) == {"constants", "baseline", "window", "apparatus", "axis", "response"}
     assert list_sources(real=True, **FITTED) == {"constants", "window", "noise"}
+
+
+def test_a_given_slit_function_is_varied_by_broadening_it_and_by_fitting_one():
+    changes = list_changes(fit_model(counted(X, CN), "CN", **GIVEN), "apparatus")
+    assert changes == ["skewed and broadened", "a fitted, skewed Voigt"]
 
 
 def test_the_plain_model_keeps_the_budget_that_it_was_released_with():

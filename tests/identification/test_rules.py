@@ -99,7 +99,7 @@ class TestAbsorption:
     def test_a_band_with_much_else_in_its_window_is_not_named(self):
         dips = 1 - 0.4 * band("CN", self.X, 0.15)
         assert find_odd_systems(self.X, dips) == [("CN", 1, -1)]
-        assert find_odd_systems(self.X, dips + 0.05 * np.sin(5 * self.X)) == []
+        assert find_odd_systems(self.X, dips + 0.034 * np.sin(5 * self.X)) == []
 
     def test_a_band_blurred_to_a_hump_is_not_named(self):
         assert find_odd_systems(self.X, 1 - 0.4 * band("CN", self.X, 2.5)) == []
@@ -125,10 +125,14 @@ def test_a_file_of_one_spectrum_is_not_called_a_mean():
     )
 
 
-def test_a_frame_of_an_open_series_is_not_replaced_by_the_mean(tmp_path):
+def test_a_file_is_identified_by_its_mean_unless_a_frame_is_picked(tmp_path):
     np.savetxt(
         tmp_path / "frames.csv", np.transpose([X, CN, 2 * CN]), delimiter=",", header="wavelength (nm),a,b", comments=""
     )
+    for reading, peak in (({}, 1.5), ({"frame": 1}, 2.0)):
+        assert steps._take_spectrum(tmp_path / "frames.csv", reading, Settings.of()).intensity.max() == pytest.approx(
+            peak
+        )
     with pytest.raises(tfit.InputError, match="needs a path"):
         tfit.identify(tfit.read_series(tmp_path / "frames.csv"), frame=1)
 
