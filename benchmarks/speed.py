@@ -12,9 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 import Moose
 import numpy as np
@@ -25,11 +26,12 @@ from threadpoolctl import threadpool_limits
 import tfit
 from tfit.fitting.settings import Settings
 from tfit.series.plan import Plan
+from tfit.series.rows import RowMaker
 from tfit.series.sources import Inputs
 from tfit.series.workers import Workers
 
 ROUNDS, FRAMES, PLASMAS, SPREAD = 3, 2000, 20, 0.15  # a series' temperatures lie within this share of the case's
-FILES = 500
+FILES, LONG = 500, 1000
 # The file, its system, and the frames that show a band, since Moose needs one.
 REAL = (("oh_surfatron_series.csv", "OH", (0, 42)), ("c2_andor_100frames.sif", "C2", (0, 39)))
 MOOSE_SCRIPT = """
@@ -132,28 +134,47 @@ def text_files():
 
 def real_frames():
     """Moose gets the range, the systems and the baseline's degree of tfit's fit, and starts 10 % from its answer."""
-    print("\n| File | Frames | Moose, ms | fit_series, ms | Ratio | A typical frame, ms | Ratio |\n" + "|---" * 7 + "|")
+    print("\n| File | Frames | Moose, ms | What tfit does | ms a frame | Ratio |\n" + "|---" * 6 + "|")
     for name, system, (first, last) in REAL:
         spectra = list(tfit.read_series(Path(os.environ["TFIT_SHARED"], "measured", name))[first : last + 1])
-        tasks = []
-        for each in spectra[4::8]:
-            result = tfit.fit(each, system)
-            curves, found = result.to_frame(), result.systems | result.companions
-            starts = {key: (0.9 * (own.Tv.value or 3000), 1.1 * (own.Tr.value or 3000)) for key, own in found.items()}
-            starts = {key: own for key, own in starts.items() if key in DATABASES}
-            data = curves.wavelength_nm.to_numpy(), curves.intensity.to_numpy(), starts
-            like = {"fit_width": True, "baseline": max(own.baseline for own in result.segments)}
-            tasks.append(partial(moose_fit, *data, result.fwhm_nm, result.shift_nm.value, **like))
-            tasks[-1]()  # which reads its lines from the database, as a script would once
+        tasks, fitter = [pose_for_moose(spectrum, system) for spectrum in spectra[4::8]], tfit.Fitter(system)
+        repeats = [scale_frame(spectra[at % len(spectra)], 1 + 1e-6 * at) for at in range(LONG)]
         tfit.fit_series(spectra[:2], system)
-        # Only once, since a second time the caches would know these frames; and Moose both before and after.
+        # Only once, since a second time the caches would know these frames; and Moose before, between and after.
         peer = list(map(cpu_seconds, tasks))
-        whole = cpu_seconds(tfit.fit_series, spectra, system)
+        ours = {"the whole series": cpu_seconds(tfit.fit_series, spectra, system) / len(spectra)}
         peer += map(cpu_seconds, tasks)
-        frames = Plan.of(Inputs(spectra, {}), Settings.of(system), (), Workers()).make_frames(learning=False)
-        ours = whole / len(spectra), median(cpu_seconds(frames.result, spectrum) for spectrum in spectra[::2])
-        cells = [text for each in ours for text in (f"{1e3 * each:.0f}", f"{median(peer) / each:.0f}")]
-        print_row(name, len(spectra), f"{1e3 * median(peer):.0f}", *cells)
+        ours[f"the same, repeated to {LONG:,} frames"] = cpu_seconds(tfit.fit_series, repeats, system) / LONG
+        unseen = time_rows(spectra[::2], spectra[1::2], system) + time_rows(spectra[1::2], spectra[::2], system)
+        ours |= {"an unseen frame's row, mean": fmean(unseen), "the same, median": median(unseen)}
+        ours["a `Fitter`'s whole result, median"] = median(cpu_seconds(fitter.fit, spectrum) for spectrum in spectra)
+        moose = median([*peer, *map(cpu_seconds, tasks)])
+        for task, seconds in ours.items():
+            print_row(name, len(spectra), f"{1e3 * moose:.0f}", task, f"{1e3 * seconds:.1f}", f"{moose / seconds:.0f}")
+
+
+def scale_frame(spectrum, factor):
+    """So that no cache knows it."""
+    return replace(spectrum, intensity=factor * spectrum.intensity)
+
+
+def time_rows(sample, others, system):
+    """Of frames that had no part in the choice of the series' models and anchors."""
+    plan = Plan.of(Inputs(sample, {}), Settings.of(system), (), Workers())
+    rows = RowMaker(plan.make_frames(learning=False), None, plan.layout, None, {}, with_json=False)
+    return [cpu_seconds(rows.make_outcome, spectrum) for spectrum in others]
+
+
+def pose_for_moose(spectrum, system):
+    result = tfit.fit(spectrum, system)
+    curves, found = result.to_frame(), result.systems | result.companions
+    starts = {key: (0.9 * (own.Tv.value or 3000), 1.1 * (own.Tr.value or 3000)) for key, own in found.items()}
+    starts = {key: own for key, own in starts.items() if key in DATABASES}
+    data = curves.wavelength_nm.to_numpy(), curves.intensity.to_numpy(), starts
+    like = {"fit_width": True, "baseline": max(segment.baseline for segment in result.segments)}
+    task = partial(moose_fit, *data, result.fwhm_nm, result.shift_nm.value, **like)
+    task()  # which reads its lines from the database, as a script would once
+    return task
 
 
 def whole_processes():

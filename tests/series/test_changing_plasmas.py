@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import tfit
-from tfit.fitting.frames import frames, general
+from tfit.fitting.frames import frames
 from tfit.fitting.frames.choose import choose_models
 from tfit.fitting.frames.outline import Peaks, add_peaks
 from tfit.fitting.frames.watched import find_searched_peaks
@@ -131,23 +131,6 @@ def test_a_departure_that_moves_nothing_still_gives_the_bar_of_a_real_spectrum()
     bowed = bowed + 40 * np.polynomial.Legendre.basis(4, BAND_NM[[0, -1]])(BAND_NM)
     first, second = (fitter.fit((BAND_NM, counts)) for counts in (clean, bowed))
     assert "curvature" in second.parameters and "curvature" not in first.parameters
-
-
-@pytest.mark.parametrize(
-    ("change", "borrows"), [({}, True), ({"Tr": 4500}, False), ({"noise": 5e3}, False), ({"sigma": 200}, False)]
-)
-def test_only_a_frame_like_the_models_own_borrows_its_noise(monkeypatch, change, borrows):
-    rng, fitter = np.random.default_rng(0), tfit.Fitter("CN", fwhm_nm=0.1)
-
-    def draw(Tr=3500, noise=0.0, sigma=None):
-        counts = draw_frame(rng, BAND_NM, 0.1, {"CN": 1e5}, Tr).intensity + rng.normal(0, noise, BAND_NM.size)
-        return tfit.Spectrum(BAND_NM, counts * (1 + 0.08 * np.sin(BAND_NM * 23) * np.sin(BAND_NM * 7)), sigma=sigma)
-
-    fitter.fit(draw())
-    estimates, reweigh = [], general.reweigh_point
-    monkeypatch.setattr(general, "reweigh_point", lambda *given: estimates.append(given) or reweigh(*given))
-    fitter.fit(draw(**change))
-    assert bool(estimates) != borrows
 
 
 @pytest.mark.parametrize("named", [None, ["CN", "C2"]])

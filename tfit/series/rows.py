@@ -10,11 +10,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tfit.errors import InputError
 from tfit.fitting.conclusion.conclude import list_versions
 from tfit.fitting.diagnostics.registry import Trouble
+from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.frames import Frames
 from tfit.fitting.frames.repeatability import measure_repeatability
 from tfit.fitting.pooling.held import Shared, conclude_sharing, fit_sharing
@@ -28,9 +29,6 @@ from tfit.series.layout import Layout
 from tfit.series.sources import Entry, Unreadable, open_item
 from tfit.series.table import Outcome, Record
 from tfit.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from tfit.fitting.frames.screen import Brief
 
 MOST_NOTES = 20  # of a series; files that each need a note of their own are all explained by the first few
 
@@ -83,13 +81,16 @@ class RowMaker:
         else:
             fit = frames.fit_with(model, spectrum) if model else frames.fit(spectrum)
             record = to_record(frames.conclude(spectrum, fit))
+            if not brief:
+                frames.learn_anchor(spectrum, fit)
         for system, found in record["systems"].items():
             assert fit.uncertainty is not None
             for role, name in fit.uncertainty.solution.problem.roles.get(system, {}).items():
                 if found.get(role, {}).get("value") is not None:
                     found[role]["repeatability"] = measure_repeatability(fit.uncertainty, name)
-        # The two agree within the descent's tolerance, but every form of a series is to hold the very same numbers.
-        return _merge(record, _record_brief(brief, spectrum)) if brief and record["status"] == "ok" else record
+        # The two agree well within the bar, but every form of a series is to hold the very same numbers.
+        is_alike = brief and [flag.code for flag in brief.flags] == [flag["code"] for flag in record["flags"]]
+        return _merge(record, _record_brief(brief, spectrum)) if brief and is_alike else record
 
     def _fail(self, spectrum: Spectrum, flag: Flag) -> Result:
         return Result(spectrum, self.frames.settings, dict(list_versions()), flags=(flag,))
@@ -136,7 +137,8 @@ def _record_brief(brief: Brief, spectrum: Spectrum) -> Record:
     }
     found = {"systems": systems, "shift_nm": parameters["shift_nm"], "parameters": parameters, "rms": brief.rms}
     about = {"source": spectrum.source, "frame": spectrum.frame, "input_sha256": content_hash(spectrum)}
-    return found | about | _describe_place(spectrum) | {"status": "ok", "flags": []}
+    verdict = {"status": "warning" if brief.flags else "ok", "flags": [vars(flag) for flag in brief.flags]}
+    return found | about | _describe_place(spectrum) | verdict
 
 
 def _merge(whole: Any, part: Any) -> Any:

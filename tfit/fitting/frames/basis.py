@@ -142,8 +142,8 @@ class Blurred:
     def can_serve(start: Evaluation, searched: Collection[str]) -> bool:
         bands = [part.band for part in start.model.components if isinstance(part, LowRank)]
         known = {*AXIS, *(name for band in bands for name in (band.Tv, band.Tr))}
-        tilted = "response_tilt" in start.values
-        return len(bands) == len(start.model.components) and set(searched) <= known and not tilted
+        has_gain = start.model.optics.gain_shapes.keys() & start.values.keys()
+        return len(bands) == len(start.model.components) and set(searched) <= known and not has_gain
 
     def __call__(self, values: Values) -> tuple[Floats, Floats] | None:
         """Each band's shape, and its slopes by the searched parameters; None beyond the tiles."""

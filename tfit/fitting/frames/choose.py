@@ -7,13 +7,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.diagnostics.registry import Trouble
+from tfit.fitting.frames.anchors import can_compare
+from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.frames import FrameFit, Frames, find_systems, has_no_band, is_same_systems
+from tfit.fitting.frames.minima import is_unrivalled, measure_looseness
 from tfit.fitting.frames.models import AxisModels, FrameModel, identify_axis, mark_present, measure_contrast
 from tfit.fitting.frames.outline import add_outline, add_peaks
 from tfit.fitting.frames.suitability import measure_hints
@@ -22,12 +24,11 @@ from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.settings import Settings
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.solver.weights import measure_correlation_sigmas
+from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.spectrum import Spectrum
 
-if TYPE_CHECKING:
-    from tfit.fitting.frames.screen import Brief
-
 MOST_AXES, _MOST_MODELS = 8, 6  # of one axis; each keeps a set-up in memory, and is tried before a frame is searched
+_ANCHORED_PIXELS = 24_000  # in all the anchors of a model, which take about 3 kB of memory for each
 _WITNESSES = 8  # the brightest frames, from which the common misfit is taken
 _FEWEST_FOR_COMMON = 4  # the mean of fewer would be mostly their own noise
 _MISFIT_SIGMAS = 5.0  # of the residual's autocorrelation, which noise never reaches
@@ -47,7 +48,7 @@ class Learner(Frames):
         """Whether the frame can be seen, without a fit, to have something to teach."""
         return self._can_learn(spectrum) and (not self.look_up(spectrum).models or self._is_brighter(spectrum))
 
-    def fit_briefly(self, spectrum: Spectrum) -> "tuple[Brief, FrameModel] | None":
+    def fit_briefly(self, spectrum: Spectrum) -> tuple[Brief, FrameModel] | None:
         return None if self._is_brighter(spectrum) else super().fit_briefly(spectrum)
 
     def fit(self, spectrum: Spectrum) -> FrameFit:
@@ -69,6 +70,15 @@ class Learner(Frames):
             self._update(spectrum, contrast=max(known.contrast, measure_contrast(spectrum)))
         return fit._replace(apart=fit.apart and not brighter)
 
+    def learn_anchor(self, spectrum: Spectrum, fit: FrameFit) -> None:
+        """From a frame that no anchor has served. The oldest makes room."""
+        model, recording = fit.model, fit.recording
+        if not (model and fit.uncertainty and model.terms.real and can_compare(recording.spectrum)) or fit.apart:
+            return
+        room = _ANCHORED_PIXELS // len(model.remainder)
+        if room and (anchor := self.set_up(model, recording).make_anchor(recording, fit.uncertainty.solution)).tangent:
+            self._replace_model(spectrum, model, replace(model, anchors=(*model.anchors, anchor)[-room:]))
+
     def _can_learn(self, spectrum: Spectrum) -> bool:
         return self.settings.model != "plain" and (identify_axis(spectrum) in self.axes or len(self.axes) < MOST_AXES)
 
@@ -86,9 +96,7 @@ class Learner(Frames):
             models = tuple(model for model in models if model not in like)
         elif like and (peaks := find_peaks_beyond(like[0].terms, fit.recording)):
             # What it showed outside the windows has proved to be no further system.
-            wider = replace(like[0], beyond=add_peaks(like[0].beyond, peaks))
-            models = tuple(wider if model is like[0] else model for model in models)
-            self._update(spectrum, models=models)
+            models = self._replace_model(spectrum, like[0], replace(like[0], beyond=add_peaks(like[0].beyond, peaks)))
             if self.fit_as_known(spectrum):
                 return None
         model = self._make_model(spectrum, fit, systems)
@@ -120,7 +128,13 @@ class Learner(Frames):
             left=add_peaks((), find_residual_peaks(solution)) if has_misfit else (),
             hints=measure_hints(uncertainty) if terms.real else {},
             remainder=_round_curve(_fill_windows(solution, without_spikes)),
+            unrivalled=measure_looseness(uncertainty) if is_unrivalled(uncertainty) else {},
         )
+
+    def _replace_model(self, spectrum: Spectrum, old: FrameModel, new: FrameModel) -> tuple[FrameModel, ...]:
+        models = tuple(new if model is old else model for model in self.look_up(spectrum).models)
+        self._update(spectrum, models=models)
+        return models
 
     def _update(self, spectrum: Spectrum, **changes: object) -> None:
         self.axes[identify_axis(spectrum)] = replace(self.look_up(spectrum), **changes)  # type: ignore[arg-type]
@@ -129,7 +143,7 @@ class Learner(Frames):
 def choose_models(sample: Iterable[Spectrum], settings: Settings, trials: int = _WITNESSES) -> dict[str, AxisModels]:
     """For the commonest axes that have more than one frame. The sample's order settles only ties.
 
-    Of each axis the brightest frames are tried, and `trials` more, from the dimmest up.
+    Of each axis the brightest frames are tried, and `trials` more, from the dimmest up; of a real series, all.
     """
     by_axis = defaultdict(list)
     for spectrum in sample if settings.model != "plain" else ():
@@ -144,25 +158,36 @@ def _choose_for_axis(spectra: Sequence[Spectrum], settings: Settings, trials: in
     learner, spectra = Learner(settings, {}), sorted(spectra, key=measure_contrast, reverse=True)
     others = spectra[_WITNESSES:]
     places = np.unique(np.linspace(len(others) - 1, 0, min(trials, len(others))).astype(int))
-    witnesses = defaultdict(list)  # by the model's terms, which stay as its outlines grow
+    witnesses = defaultdict(list)  # by the model's terms, which stay while it learns
     for number, spectrum in enumerate([*spectra[:_WITNESSES], *(others[place] for place in places)]):
-        with suppress(Exception):  # that frame's row will give the reason
-            if learner.fit_briefly(spectrum):
-                continue
-            fit = learner.fit(spectrum)
-            if number < _WITNESSES and fit.uncertainty and fit.model:
-                witnesses[id(fit.model.terms)].append((measure_contrast(spectrum), fit.uncertainty.solution))
+        if (tried := _try_frame(learner, spectrum)) and number < _WITNESSES:
+            witnesses[id(tried[0].terms)].append((measure_contrast(spectrum), tried[1].solution))
+    # A trial that gives an anchor costs nothing, since it makes the frame's own row quick.
+    if any(model.anchors for model in learner.look_up(spectra[0]).models):
+        for place in np.setdiff1d(range(len(others)), places):
+            _try_frame(learner, others[place])
     known = learner.look_up(spectra[0])
     models = (_add_common_misfit(model, witnesses[id(model.terms)]) for model in known.models)
     return replace(known, models=_centre_models(learner, list(models), spectra))
 
 
+def _try_frame(learner: Learner, spectrum: Spectrum) -> tuple[FrameModel, Uncertainty] | None:
+    """The model that serves it and its fit, unless it is clean or has no band."""
+    with suppress(Exception):  # that frame's row will give the reason
+        if found := learner.fit_briefly(spectrum):
+            return (found[1], found[0].uncertainty) if found[0].uncertainty else None
+        learner.learn_anchor(spectrum, fit := learner.fit(spectrum))
+        if fit.model and fit.uncertainty:
+            return fit.model, fit.uncertainty
+    return None
+
+
 def _centre_models(frames: Frames, models: Sequence[FrameModel], spectra: Sequence[Spectrum]) -> tuple[FrameModel, ...]:
-    """The brightest frame is often the hottest or the coldest; from a typical one most fits need a step less."""
+    """The brightest frame is often the hottest or the coldest; from a typical one most clean fits need a step less."""
     briefs = defaultdict(list)
-    for spectrum in spectra if len(spectra) > _WITNESSES else ():
-        with suppress(Exception):  # as above
-            if found := frames.fit_briefly(spectrum):
+    for spectrum in spectra if len(spectra) > _WITNESSES and any(model.ordinary for model in models) else ():
+        with suppress(Exception):  # that frame's row will give the reason
+            if (found := frames.fit_briefly(spectrum)) and found[1].ordinary:
                 briefs[found[1]].append(found[0])
 
     def centre(model: FrameModel) -> FrameModel:

@@ -15,6 +15,7 @@ from tfit.fitting.choice.choose import choose_model
 from tfit.fitting.conclusion.conclude import conclude, make_blank_result
 from tfit.fitting.diagnostics import detection, flags
 from tfit.fitting.diagnostics.registry import Trouble
+from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.models import AxisModels, FrameModel, identify_axis
 from tfit.fitting.frames.suitability import suits_frame
 from tfit.fitting.frames.watched import find_peaks_beyond, find_searched_peaks, is_covered
@@ -27,7 +28,6 @@ from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from tfit.fitting.frames.screen import Brief
     from tfit.fitting.frames.setup import Setup
 
 _FEWEST_BANDLESS = 2  # like frames in which the search failed, so that one chance failure does not spread
@@ -52,7 +52,7 @@ class Frames:
 
     def __init__(self, settings: Settings, axes: Mapping[str, AxisModels]) -> None:
         self.settings, self.axes = settings, axes
-        self._setups: dict[FrameModel, Setup] = {}
+        self._setups: dict[int, Setup] = {}  # by the identity of the terms, which stay while a model learns
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Frames, (self.settings, self.axes)
@@ -66,21 +66,24 @@ class Frames:
         return Frames(self.settings.but(fix={**self.settings.fix, **values}), self.axes)
 
     def fit_briefly(self, spectrum: Spectrum) -> tuple[Brief, FrameModel] | None:
-        """What a row needs, if the frame plainly earns no flag."""
+        """What a row needs, if the frame is plainly clean, or plainly like one that has been diagnosed."""
         known = self.look_up(spectrum)
-        clean = [model for model in known.models if model.ordinary and not model.misfit]
-        if not clean:
+        quick = [model for model in known.models if model.anchors or (model.ordinary and not model.misfit)]
+        if not quick:
             return None
         recording = Recording.of(spectrum, self.settings)
-        for model in _filter_by_outline(clean, recording):
-            if (brief := self.set_up(model, recording).fit_briefly(recording)) and not _is_apart(model, known):
+        for model in _filter_by_outline(quick, recording):
+            if (brief := self.set_up(model, recording).fit_briefly(recording, model)) and not _is_apart(model, known):
                 return brief, model
         return None
+
+    def learn_anchor(self, spectrum: Spectrum, fit: FrameFit) -> None:
+        """Only a `Learner` does."""
 
     def fit_with(self, model: FrameModel, spectrum: Spectrum) -> FrameFit:
         """Whether or not the model serves."""
         recording = Recording.of(spectrum, self.settings)
-        return FrameFit(recording, self.set_up(model, recording).fit(recording), model)
+        return FrameFit(recording, self.set_up(model, recording).fit(recording, model), model)
 
     def fit(self, spectrum: Spectrum) -> FrameFit:
         return self.fit_as_known(spectrum) or self.fit_alone(spectrum)
@@ -90,7 +93,7 @@ class Frames:
         recording, known = Recording.of(spectrum, self.settings), self.look_up(spectrum)
         shows_a_band, blank = False, None
         for model in _filter_by_outline(known.models, recording):
-            uncertainty = self.set_up(model, recording).fit(recording)
+            uncertainty = self.set_up(model, recording).fit(recording, model)
             systems = find_systems(uncertainty)
             if is_same_systems(systems, model.systems) and suits_frame(model, uncertainty):
                 return FrameFit(recording, uncertainty, model, _is_apart(model, known))
@@ -127,13 +130,13 @@ class Frames:
         return self.axes.get(identify_axis(spectrum)) or AxisModels()
 
     def set_up(self, model: FrameModel, recording: Recording) -> Setup:
-        if model not in self._setups:
+        if (setup := self._setups.get(id(model.terms))) is None:
             from tfit.fitting.frames.setup import Setup  # with its kernels, for which a single fit should not wait
 
-            in_use = {kept for known in self.axes.values() for kept in known.models}
-            self._setups = {kept: setup for kept, setup in self._setups.items() if kept in in_use}
-            self._setups[model] = Setup(recording, model)
-        return self._setups[model]
+            in_use = {id(kept.terms) for known in self.axes.values() for kept in known.models}
+            setup = Setup(recording, model)
+            self._setups = {key: kept for key, kept in self._setups.items() if key in in_use} | {id(model.terms): setup}
+        return setup
 
 
 def find_systems(uncertainty: Uncertainty) -> tuple[str, ...]:

@@ -10,16 +10,16 @@ from scipy import ndimage
 
 from tfit.arrays import Bools
 from tfit.fitting.choice.stepwise import try_ideal_model
-from tfit.fitting.diagnostics import checks
 from tfit.fitting.diagnostics.omissions import WHITE_SIGMAS
 from tfit.fitting.diagnostics.registry import DETECTION_SIGMAS
+from tfit.fitting.frames.minima import Looseness, may_have_rival
 from tfit.fitting.problem.problem import Problem
 from tfit.fitting.solver.descent import Descent, descend, take_step
 from tfit.fitting.solver.linear import orthonormalise, project_out
 from tfit.fitting.solver.objective import Objective, Point
 from tfit.fitting.solver.outliers import find_outliers
 from tfit.fitting.solver.solution import Solution
-from tfit.fitting.solver.solve import CLOSELY, LOOSE, begin_fit, descend_reweighting, finish_fit, reweigh_point
+from tfit.fitting.solver.solve import CLOSELY, begin_fit, descend_reweighting, finish_fit, reweigh_point
 from tfit.fitting.solver.weights import estimate_weights, measure_correlation_sigmas
 from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.fitting.uncertainty.scores import measure_total_presence
@@ -27,15 +27,13 @@ from tfit.fitting.uncertainty.scores import measure_total_presence
 _GOOD_MATCH = 0.5  # of the data's sum of squares about the baseline, explained by the reference's signal
 _HOPELESS = 0.5 * DETECTION_SIGMAS**2  # in chi-square; fitting the temperatures and widths does not double it
 _LEAST_SHIFT_PIXELS = 1.5  # the matched filter may be off by one
-_USUAL_NOISE = 1.5  # a frame's weighted variance over the reference's, or the reverse: a fifth in its sigma
-_FAR_NOISE = 3.0  # the same; weights that were so far off have misled the descent, and are estimated once more
+_FAR_NOISE = 3.0  # a factor in variance: weights that were so far off have misled the descent, and are estimated again
 _MOST_REWEIGHTINGS = 4
-_FROM_AFAR = 16.0  # in chi-square: near enough to judge the noise
-_LIKE_PLASMA = 1.15  # the same for a temperature, with which the random effects change their shapes
-_NEARLY, _FINELY = 1.0, 0.001  # in chi-square: from the first, one more step arrives, unless it goes uphill
+_FROM_AFAR = 200.0  # in chi-square: what is left then adds a small share to the residual, by which the noise is judged
+_NEARLY, _FINELY = 16.0, 0.001  # in chi-square: from the first, one more step arrives, unless it goes uphill
 
 
-def fit_frame(problem: Problem, reference: Point, present: Bools) -> Uncertainty:
+def fit_frame(problem: Problem, reference: Point, present: Bools, unrivalled: Looseness) -> Uncertainty:
     """A sharp fit needs no lmfit and no search for other minima, and a frame without a band needs no descent."""
     starts, match = _find_starts(problem, reference, present)
     marks = np.zeros_like(problem.usable)
@@ -49,7 +47,7 @@ def fit_frame(problem: Problem, reference: Point, present: Bools) -> Uncertainty
     descent, marks = _simplify_if_clean(descent, marks)
     origin = descent.objective.problem.terms_at(descent.point.values, marks)
     uncertainty = Uncertainty.of(Solution(descent.objective, descent.point, descent.converged, marks, origin))
-    if (descent.converged and not _is_loose(uncertainty)) or _is_hopeless(uncertainty):
+    if (descent.converged and not may_have_rival(uncertainty, unrivalled)) or _is_hopeless(uncertainty):
         return uncertainty
     return Uncertainty.of(finish_fit(descent, marks, descent.point.values))
 
@@ -57,9 +55,10 @@ def fit_frame(problem: Problem, reference: Point, present: Bools) -> Uncertainty
 def _find_starts(problem: Problem, reference: Point, present: Bools) -> tuple[list[dict[str, float]], float]:
     """The series' start values, and those of a matched filter if its shift is another; and how well it matches."""
     first, start = problem.segments[0], problem.parameters.complete({})
-    polynomials = orthonormalise(np.array(list(problem.baseline.values())) * problem.usable)
+    # With the reference's continuum, which may well be taller than the band.
+    baselines = orthonormalise(np.array([*problem.baseline.values(), reference.baseline[present]]) * problem.usable)
     data, template = (
-        project_out(ndimage.median_filter(curve, 3) * problem.usable, polynomials)  # the median takes out spikes
+        project_out(ndimage.median_filter(curve, 3) * problem.usable, baselines)  # the median takes out spikes
         for curve in (problem.intensity, reference.signal[present])
     )
     step_nm = first.pixels.step_nm
@@ -84,20 +83,16 @@ def _fit_amplitudes(problem: Problem, values: dict[str, float]) -> Uncertainty:
 def _descend_from(
     start: dict[str, float], problem: Problem, marks: Bools, reference: Point, present: Bools
 ) -> tuple[Descent, Bools]:
-    """A real frame keeps the reference's noise if that describes it, since estimating its own takes long."""
+    """A real frame comes near under the reference's noise, and then estimates its own, as a rule once."""
     if not problem.terms.real:
         descent, marks = descend_reweighting(problem, CLOSELY, start, marks)
         return _descend_fully(descent.objective, descent.point), marks
-    descent = descend(*_borrow_noise(start, problem, marks, reference, present), _FROM_AFAR)
-    objective, point, found = descent.objective, descent.point, _find_spikes(descent.point, marks)
-    is_settled = np.array_equal(found, marks) and _has_usual_noise(point, reference)
-    for _ in range(0 if is_settled else _MOST_REWEIGHTINGS):
-        before = objective.unit_cost(point)
-        objective, point = reweigh_point(point, marks := _find_spikes(point, marks))
-        if 1 / _FAR_NOISE < before / objective.unit_cost(point) < _FAR_NOISE:
+    objective, point = _borrow_noise(start, problem, marks, reference, present)
+    for _ in range(_MOST_REWEIGHTINGS):
+        near = descend(objective, point, _FROM_AFAR)
+        objective, point = reweigh_point(near.point, marks := _find_spikes(near.point, marks))
+        if 1 / _FAR_NOISE < near.objective.unit_cost(near.point) / objective.unit_cost(point) < _FAR_NOISE:
             break
-        descent = descend(objective, point, _FROM_AFAR)
-        objective, point = descent.objective, descent.point
     return _descend_fully(objective, point), marks
 
 
@@ -109,27 +104,14 @@ def _borrow_noise(
     assert lender.effects
     weights, effects = lender.weights[present] * (problem.usable & ~marks), lender.effects
     if not np.array_equal(weights, lender.weights):
-        effects = replace(effects, curves=effects.curves[:, present]).reweigh(weights)
+        effects = effects.cut_to(present, weights)
     curves = problem.intensity, lender.problem.intensity[present]
     own, lent = (float(np.abs(curve - np.median(curve))[problem.usable].mean()) for curve in curves)
     light = own / lent if own and lent else 1.0
-    effects = replace(effects, curves=light * effects.curves, to_baseline=light * effects.to_baseline)
-    return begin_fit(problem, start, weights / light, effects)
-
-
-def _has_usual_noise(point: Point, reference: Point) -> bool:
-    """Whether the noise that a fit has borrowed describes its frame."""
-    problem = point.objective.problem
-    # The user's errors are each frame's own, and whether levels stay free is decided by their size in this frame.
-    if problem.segments[0].pixels.sigma is not None or problem.levels.keys() & set(problem.leading):
-        return False
-    # It was scaled with the light, as a misfit is. Plain noise is not.
-    if measure_correlation_sigmas(point.weighted) < WHITE_SIGMAS:
-        return False
-    louder = point.objective.unit_cost(point) / reference.objective.unit_cost(reference)
-    temperatures = (name for system in problem.leading for name in problem.roles.get(system, {}).values())
-    hotter = [point.values[name] / reference.values[name] for name in temperatures]
-    return 1 / _USUAL_NOISE < louder < _USUAL_NOISE and all(1 / _LIKE_PLASMA < ratio < _LIKE_PLASMA for ratio in hotter)
+    effects = replace(effects, curves=light * effects.curves)
+    models = [model.with_optics(own.optics) for model, own in zip(lender.models, problem.segments, strict=True)]
+    objective = Objective(problem, models, weights / light, effects)
+    return objective, objective(start)
 
 
 def _descend_fully(objective: Objective, point: Point) -> Descent:
@@ -157,15 +139,3 @@ def _find_spikes(point: Point, marks: Bools) -> Bools:
 def _is_hopeless(uncertainty: Uncertainty) -> bool:
     """Whether no system could be detected, however well it were fitted."""
     return all(measure_total_presence(uncertainty, system) < _HOPELESS for system in uncertainty.solution.problem.roles)
-
-
-def _is_loose(uncertainty: Uncertainty) -> bool:
-    """Whether a temperature that would get a value is held so loosely that it may have another minimum."""
-    problem, values = uncertainty.solution.problem, uncertainty.solution.point.values
-    return any(
-        uncertainty.sigma_plain(name) > LOOSE * values[name]
-        and not (role == "Tv" and checks.is_unconstrained(uncertainty, name))
-        for system in problem.named or list(problem.roles)[:1]
-        for role, name in problem.roles.get(system, {}).items()
-        if name in problem.parameters.searched
-    )

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from tfit.arrays import Bools, Floats
-from tfit.fitting.frames.outline import Outline
+from tfit.fitting.frames.anchors import Anchor
+from tfit.fitting.frames.minima import Looseness
+from tfit.fitting.frames.outline import Outline, pack_curve, unpack_curve
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.problem.terms import Terms
 from tfit.fitting.result.storage import loaded_terms, terms_data
@@ -30,6 +32,8 @@ class FrameModel:
         remainder: What it left of its own frame, at each pixel of the windows, with the continuum but no spikes.
         common: The residual that all frames show, at each pixel of the windows, for a signal of unit norm.
         frames: How many went into `common`.
+        unrivalled: The temperatures of its own frame, if they were loose and yet had no second minimum.
+        anchors: Frames that it has served, from whose fits those of like frames are one step away.
     """
 
     terms: Terms
@@ -42,16 +46,20 @@ class FrameModel:
     remainder: tuple[float, ...] = ()
     common: tuple[float, ...] = ()
     frames: int = 0
+    unrivalled: Looseness = field(default_factory=dict)
+    anchors: tuple[Anchor, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         outlines = {name: [outline.to_dict() for outline in getattr(self, name)] for name in ("beyond", "left")}
-        return vars(self) | outlines | {"terms": terms_data(self.terms)}
+        anchors = [pack_curve(anchor.intensity) for anchor in self.anchors]
+        return vars(self) | outlines | {"terms": terms_data(self.terms), "anchors": anchors}
 
     @classmethod
     def from_dict(cls, data: Any) -> "FrameModel":
         outlines = {name: tuple(map(Outline.from_dict, data[name])) for name in ("beyond", "left")}
         tuples = {name: tuple(data[name]) for name in ("systems", "remainder", "common")}
-        return cls(**data | outlines | tuples | {"terms": loaded_terms(data["terms"])})
+        anchors = tuple(Anchor(unpack_curve(text)) for text in data.get("anchors", ()))
+        return cls(**data | outlines | tuples | {"terms": loaded_terms(data["terms"]), "anchors": anchors})
 
 
 @dataclass(frozen=True, eq=False)

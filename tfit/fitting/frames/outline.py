@@ -76,11 +76,11 @@ class Outline:
         return not (is_new.any() or (peaks.noise > _LOUDER * self.noise).any())
 
     def to_dict(self) -> dict[str, Any]:
-        return {"envelope": _pack(self.envelope), "noise": _pack(self.noise)}
+        return {"envelope": pack_curve(self.envelope), "noise": pack_curve(self.noise)}
 
     @classmethod
     def from_dict(cls, data: Any) -> "Outline":
-        return cls(_unpack(data["envelope"]), _unpack(data["noise"]))
+        return cls(unpack_curve(data["envelope"]), unpack_curve(data["noise"]))
 
 
 def add_peaks(outlines: tuple[Outline, ...], peaks: Peaks) -> tuple[Outline, ...]:
@@ -113,9 +113,9 @@ def _estimate_noise(intensity: Floats, known: np.ndarray) -> Floats:
     return np.where(enough, noise, noise[enough].max(initial=0.0))
 
 
-def _pack(values: Floats) -> str:
+def pack_curve(values: Floats) -> str:
     return base64.b64encode(values.astype("<f8").tobytes()).decode()
 
 
-def _unpack(text: str) -> Floats:
+def unpack_curve(text: str) -> Floats:
     return np.frombuffer(base64.b64decode(text), "<f8")

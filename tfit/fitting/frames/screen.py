@@ -8,7 +8,6 @@ A flag that is added to `diagnostics/` is therefore heeded here too, unless it h
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +18,7 @@ from tfit.fitting.choice.optics import propose_departures, propose_optics, propo
 from tfit.fitting.choice.systems import propose_systems
 from tfit.fitting.conclusion.conclude import conclude, make_blank_result
 from tfit.fitting.diagnostics.omissions import HINT
+from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.quick import Place, QuickFit
 from tfit.fitting.solver.kernels import gaussian_variance
 from tfit.fitting.solver.linear import find_whitener, project_out
@@ -36,20 +36,6 @@ _WIDTHS = (0.8, 1.25)  # of the series' own, for which the grid was made
 _CELL = 0.35  # of a parameter's reach: a third in a temperature, and a sixth of a line's width in the shift
 _BRIGHTNESS_STEP = 2.0  # between cells. An imitation is one more step dimmer, so that its noise hides more
 _MOST_CELLS = 64
-
-
-@dataclass(frozen=True)
-class Brief:
-    """All that a row needs of a fit with no flags.
-
-    Attributes:
-        estimates: By parameter, its value, its sigma, and that sigma without the lamp's part.
-    """
-
-    estimates: dict[str, tuple[float, float, float]]
-    roles: dict[str, dict[str, str]]
-    areas: dict[str, float]
-    rms: float
 
 
 class Screen:

@@ -7,11 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from tfit.fitting.frames.anchors import Anchor, can_compare, list_nearest
+from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.general import fit_frame
 from tfit.fitting.frames.models import FrameModel, mark_present, mark_windows
 from tfit.fitting.frames.quick import QuickFit
 from tfit.fitting.frames.repeatability import separate_common_misfit
-from tfit.fitting.frames.screen import Brief, Screen
+from tfit.fitting.frames.screen import Screen
+from tfit.fitting.frames.tangent import Tangent
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.problem.pose import pose
 from tfit.fitting.problem.problem import Problem
@@ -37,8 +40,48 @@ class Setup:
         self._index = np.concatenate([np.flatnonzero(marks) for marks in mark_windows(x, model.terms)])
         self._even = self._problem.usable * 1.0
 
-    def fit_briefly(self, recording: Recording) -> Brief | None:
-        """For a whole frame that plainly needs nothing more."""
+    def fit_briefly(self, recording: Recording, model: FrameModel) -> Brief | None:
+        """For a frame that plainly needs nothing more. `model` has these terms, and what was learnt of them since."""
+        if recording.settings.budget or recording.settings.intervals:
+            return None
+        return self._fit_near_anchor(recording, model) if model.terms.real else self._fit_clean(recording)
+
+    def fit(self, recording: Recording, model: FrameModel) -> Uncertainty:
+        """By the solver, from the series' start values."""
+        return self._separate_common(self._solve(recording), model)
+
+    def make_anchor(self, recording: Recording, solution: Solution | None = None) -> Anchor:
+        """`solution` is a fit of that frame, which serves if it was made here."""
+        is_known = solution is not None and solution.problem.terms is self.model.terms
+        uncertainty = Uncertainty.of(solution) if solution and is_known else self._solve(recording)
+        return Anchor(recording.spectrum.intensity.copy(), Tangent.of(uncertainty), is_fitted=True)
+
+    def centre_terms(self, briefs: Sequence[Brief]) -> Terms:
+        """To start from the median of these fits."""
+        medians = {name: float(np.median([brief.estimates[name][0] for brief in briefs])) for name in self._start}
+        return self._problem.terms_at(medians)
+
+    def _solve(self, recording: Recording) -> Uncertainty:
+        problem, present = self._pose(recording), mark_present(recording, self.model.terms)
+        return fit_frame(problem, self._reference, present, self.model.unrivalled)
+
+    def _separate_common(self, uncertainty: Uncertainty, model: FrameModel) -> Uncertainty:
+        if not model.common:
+            return uncertainty
+        present = mark_present(uncertainty.solution.problem.recordings[0], model.terms)
+        return separate_common_misfit(uncertainty, np.array(model.common)[present], model.frames)
+
+    def _fit_near_anchor(self, recording: Recording, model: FrameModel) -> Brief | None:
+        spectrum = recording.spectrum
+        for anchor in list_nearest(model.anchors, spectrum.intensity, self._index) if can_compare(spectrum) else ():
+            if not anchor.is_fitted:
+                stored = Recording(replace(spectrum, intensity=anchor.intensity), recording.settings)
+                anchor.tangent, anchor.is_fitted = self.make_anchor(stored).tangent, True
+            if anchor.tangent and (found := anchor.tangent.fit(recording)):
+                return anchor.tangent.summarise(self._separate_common(found[0], model), found[1], recording)
+        return None
+
+    def _fit_clean(self, recording: Recording) -> Brief | None:
         spectrum = recording.spectrum
         if self._quick is None or spectrum.saturation is not None:
             return None
@@ -52,25 +95,11 @@ class Setup:
         place = quick.fit(y, self._even if sigma is None else self._even / sigma, reweigh=sigma is None)
         return screen.summarise(y, place) if place else None
 
-    def fit(self, recording: Recording) -> Uncertainty:
-        """By the solver, from the series' start values."""
-        problem, present = self._pose(recording), mark_present(recording, self.model.terms)
-        uncertainty = fit_frame(problem, self._reference, present)
-        if not self.model.common:
-            return uncertainty
-        return separate_common_misfit(uncertainty, np.array(self.model.common)[present], self.model.frames)
-
-    def centre_terms(self, briefs: Sequence[Brief]) -> Terms:
-        """To start from the median of these fits."""
-        medians = {name: float(np.median([brief.estimates[name][0] for brief in briefs])) for name in self._start}
-        return self._problem.terms_at(medians)
-
     @cached_property
     def _quick(self) -> tuple[QuickFit, Screen] | None:
         problem, model = self._problem, self.model
-        needs_refits = problem.settings.budget or problem.settings.intervals
         is_clean = model.ordinary and not model.misfit and set(model.systems) == set(problem.leading)
-        if needs_refits or not (is_clean and QuickFit.can_serve(problem)):
+        if not (is_clean and QuickFit.can_serve(problem)):
             return None
         quick = QuickFit(problem)
         return quick, Screen(quick, self._imitate)

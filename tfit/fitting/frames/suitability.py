@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from tfit.fitting.choice import plasma, rivals
-from tfit.fitting.choice.forward import Pick
+from tfit.fitting.choice.forward import Pick, score_proposals
 from tfit.fitting.choice.proposal import Key
 from tfit.fitting.choice.stepwise import pick_terms
 from tfit.fitting.diagnostics import checks, omissions
@@ -22,7 +22,7 @@ from tfit.fitting.uncertainty.scores import Extension
 _USUAL_MISFIT = 1.5  # times the model's own: with less, no line, system or term of the optics is looked for
 _DECISIVE = 0.5  # of the residual's sum of squares; terms that explain so much are needed, whatever they move
 _BEYOND_CHANCE = 20.0  # in chi-square: noise gives such a sign of a real spectrum in one frame of ten thousand
-_LEAST_HINT = 15.0  # in chi-square: a plasma term that promises less moves a temperature by less than its bar
+LEAST_HINT = 15.0  # in chi-square: a plasma term that promises less moves a temperature by less than its bar
 _STRONGER_HINT = 2.0  # times the hint of a term that the model's own frame gave, where a trial fit rejected it
 _PLASMA_TERMS = ("hot group", "absorption")
 
@@ -79,8 +79,12 @@ def _has_other_plasma(uncertainty: Uncertainty, usual_hints: Mapping[str, float]
 
 
 def _find_plasma_hints(uncertainty: Uncertainty) -> list[Pick]:
-    hints = rivals.find_hints(uncertainty, lambda key: not _is_reported(key, uncertainty.solution))
-    return [hint for hint in hints if hint.gain > _LEAST_HINT]
+    """The best proposal of each term, the best first."""
+    solution, best = uncertainty.solution, dict[Key, Pick]()
+    proposals = [hint for system in solution.problem.leading for hint in plasma.propose_hot_or_thick(solution, system)]
+    for hint in score_proposals(uncertainty, proposals):
+        best.setdefault(hint.proposal.key, hint)
+    return [hint for hint in best.values() if hint.gain > LEAST_HINT]
 
 
 def _is_reported(key: Key, solution: Solution) -> bool:
