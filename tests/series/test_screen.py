@@ -23,12 +23,16 @@ def frames(case):
     return set_up(case)
 
 
+def draw_faint_line(x, at_nm):
+    return 3.3 * NOISE * 0.5 ** (2 * (x - at_nm) / 0.1) ** 2
+
+
 def draw_fault(case, kind):
     x = case.clean.wavelength_nm
     if kind == "spike":
         return 7 * NOISE * (np.arange(x.size) == 100)
     if kind == "faint line":
-        return 3.3 * NOISE * 0.5 ** (2 * (x - 385.6) / 0.1) ** 2
+        return draw_faint_line(x, 388.8)
     if kind == "curved baseline":
         return 1.2 * NOISE * np.polynomial.Legendre.basis(3, x[[0, -1]])(x)
     return 1.2 * NOISE * np.sin(x * 60)  # a ripple that no term of a model describes
@@ -67,3 +71,9 @@ def test_a_flag_that_hangs_on_the_temperature_is_raised_as_in_a_single_fit(case,
     )
     spectra = [case.but(Tr=Tr).noisy(seed, peak_snr=NOISE) for seed, Tr in enumerate((4900, 4900, 7200))]
     assert list(tfit.fit_series(iter(spectra), "CN")["flags"]) == ["", "", "extrapolated"]
+
+
+def test_a_peak_that_is_too_low_on_its_band_to_become_a_line_is_passed(case, frames):
+    x = case.clean.wavelength_nm
+    spectrum = tfit.Spectrum(x, case.noisy(5, peak_snr=NOISE).intensity + draw_faint_line(x, 385.6))
+    assert frames.fit_briefly(spectrum) and not tfit.fit(spectrum, "CN").atoms

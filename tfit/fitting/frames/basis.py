@@ -25,6 +25,7 @@ TOLERANCE = 2e-6  # of the spectrum's norm; a peak of a million counts still has
 _ORDER = 8  # in each temperature
 _HALF_TILE = math.log(2.25) / 2
 _FARTHEST_TILE = 1  # from the centre; a descent that strays further is not worth a tile
+_SPLINE_CELLS = 2
 _NODES = np.polynomial.chebyshev.chebpts1(_ORDER)
 _FROM_NODES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _ORDER - 1))
 
@@ -149,6 +150,8 @@ class Blurred:
         """Each band's shape, and its slopes by the searched parameters; None beyond the tiles."""
         model, optics = self._model, self._model.optics
         cell = model.grid.cell(optics.pixels_nm - optics.axis_error_nm(values))
+        # Only the cells under the pixels, with the spline's reach: the rest of the grid is room for the lines' wings.
+        first, last = max(int(cell[0]) - _SPLINE_CELLS, 0), int(cell[-1]) + _SPLINE_CELLS + 1
         rows = np.zeros((len(self._bands), 1 + len(self._searched), cell.size))
         for own, stand_in in zip(rows, self._bands, strict=True):
             if (found := stand_in.expand(model.canvas, values)) is None:
@@ -156,7 +159,7 @@ class Blurred:
             coefficients, tile = found
             if tile not in self._curves:
                 self._curves[tile] = fft.irfft(tile.curves.view(complex) * self._blur, model.grid.size)
-            sampled = sample(coefficients @ self._curves[tile], cell)
+            sampled = sample(coefficients @ self._curves[tile][:, first:last], cell - first)
             own[0] = sampled[0]
             for name, slope in ((stand_in.band.Tv, sampled[1]), (stand_in.band.Tr, sampled[2])):
                 if name in self._searched:

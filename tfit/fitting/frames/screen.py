@@ -14,6 +14,7 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.choice.evidence import find_threshold
+from tfit.fitting.choice.lines import LEAST_LINE_OF_PEAK, LEAST_LINE_OF_SIGNAL
 from tfit.fitting.choice.optics import propose_departures, propose_optics, propose_tails
 from tfit.fitting.choice.systems import propose_systems
 from tfit.fitting.conclusion.conclude import conclude, make_blank_result
@@ -31,6 +32,7 @@ from tfit.fitting.uncertainty.covariance import Uncertainty, weigh_curves
 _LINE, _DEPARTURE = find_threshold("line"), find_threshold("departure")
 _WHITE_SIGMAS = 3.0  # of the residual's autocorrelation; from here the general diagnostics look for structure
 _LINE_FWHM = 1.5  # the box that stands in for an atomic line
+_FAINT_LINE = 0.2  # of the least line of a model: one of half that is proposed, and the box halves its height again
 _LEAST_NOISE = 1e-4  # of the peak; with less, the error of the low-rank basis would show
 _WIDTHS = (0.8, 1.25)  # of the series' own, for which the grid was made
 _CELL = 0.35  # of a parameter's reach: a third in a temperature, and a sixth of a line's width in the shift
@@ -67,7 +69,7 @@ class Screen:
         values = quick.name_values(place.values)
         if not (noise > _LEAST_NOISE * peak and self._suits_set_up(place, values)):
             return None
-        if not self._is_noise(residual):
+        if not self._is_noise(residual, weights, signal):
             return None
 
         jacobian = rows * weights
@@ -105,14 +107,19 @@ class Screen:
         strengths = np.abs(signals - np.median(signals, axis=1, keepdims=True)).mean(axis=1)
         return self._segment.components[int(strengths.argmax())].group == next(iter(self._roles))
 
-    def _is_noise(self, residual: Floats) -> bool:
+    def _is_noise(self, residual: Floats, weights: Floats, signal: Floats) -> bool:
         """No correlation, no spike, and no peak that could be an atomic line."""
-        variance, sums, width = residual @ residual / residual.size, residual.cumsum(), self._line_pixels
-        return bool(
-            measure_correlation_sigmas(residual) < _WHITE_SIGMAS
-            and np.abs(residual).max() < OUTLIER_SIGMAS * math.sqrt(variance)
-            and (sums[width:] - sums[:-width]).max(initial=0.0) < math.sqrt(_LINE * width * variance)
-        )
+        deviation, sums, width = math.sqrt(residual @ residual / residual.size), residual.cumsum(), self._line_pixels
+        is_white = measure_correlation_sigmas(residual) < _WHITE_SIGMAS
+        if not (is_white and np.abs(residual).max() < OUTLIER_SIGMAS * deviation):
+            return False
+        boxes = sums[width:] - sums[:-width]
+        (peaks,) = (boxes > math.sqrt(_LINE * width) * deviation).nonzero()
+        if not peaks.size:
+            return True
+        middles = peaks + (width + 1) // 2
+        least = np.maximum(LEAST_LINE_OF_PEAK * signal.max(), LEAST_LINE_OF_SIGNAL * signal[middles])
+        return bool((boxes[peaks] / width / weights[middles] < _FAINT_LINE * least).all())
 
     def _find_cell(self, place: Place, noise: float) -> tuple[int, ...]:
         """By each searched parameter, in steps from the series' start; and by each amplitude over the noise."""
