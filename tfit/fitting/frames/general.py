@@ -3,8 +3,6 @@
 `present` marks the reference's pixels that the frame has too.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
@@ -108,9 +106,8 @@ def _borrow_noise(
     curves = problem.intensity, lender.problem.intensity[present]
     own, lent = (float(np.abs(curve - np.median(curve))[problem.usable].mean()) for curve in curves)
     light = own / lent if own and lent else 1.0
-    effects = replace(effects, curves=light * effects.curves)
     models = [model.with_optics(own.optics) for model, own in zip(lender.models, problem.segments, strict=True)]
-    objective = Objective(problem, models, weights / light, effects)
+    objective = Objective(problem, models, weights / light, effects.scale(light))
     return objective, objective(start)
 
 

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from tfit.arrays import Floats
 from tfit.fitting.solver.departures import Family, draw_systems, list_families
-from tfit.fitting.solver.effects import Effects
+from tfit.fitting.solver.effects import Effects, Stack
 from tfit.fitting.solver.kernels import inverse_cholesky
 from tfit.fitting.solver.linear import multiply_rows
 from tfit.fitting.solver.solution import Solution
@@ -34,16 +34,16 @@ def estimate_effects(solution: Solution, weights: Floats) -> Effects:
     """For a fit under these weights, at which the noise of a smooth curve has unit variance."""
     drawn = draw_systems(solution)
     families, sizes, _ = _estimate_sizes(solution, list_families(solution, drawn), weights)
-    hidden = [family for family in families if not family.parameters]
+    stacks = [Stack(family.curves, sizes[family.name], in_baseline=True) for family in families if family.in_baseline]
+    hidden = [family for family in families if not (family.parameters or family.in_baseline)]
     counts = [len(family.curves) for family in hidden]
     curves = np.vstack([np.empty((0, weights.size)), *(family.curves for family in hidden)])
+    curves *= np.repeat([sizes[family.name] for family in hidden], counts)[:, None]
     owners = np.repeat([family.system for family in hidden], counts)
     for system in drawn:
-        if (rows := np.flatnonzero(owners == system)).size:
+        if (rows := np.flatnonzero(owners == system)).size:  # which lie together
             _keep_scales(solution, system, curves[rows[0] : rows[-1] + 1], weights)
-    curves *= np.repeat([sizes[family.name] for family in hidden], counts)[:, None]
-    in_baseline = np.repeat([family.in_baseline for family in hidden], counts).astype(bool)
-    return replace(Effects.of(curves, in_baseline, weights, sizes), drawn=drawn)
+    return replace(Effects.of([*stacks, Stack(curves)], weights, sizes), drawn=drawn)
 
 
 def measure_deviance(solution: Solution, weights: Floats) -> float:
