@@ -1,12 +1,12 @@
 """What populations other than Boltzmann's amount to."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from tfit.arrays import Ints
 from tfit.constants import KELVIN_PER_CM
 from tfit.fitting.diagnostics.registry import LOOSEST
 from tfit.fitting.problem.populations import Level
@@ -111,8 +111,7 @@ def estimate_hot_fraction(uncertainty: Uncertainty, system: str) -> Estimate:
     """The share of the upper state's molecules that have the second rotational temperature."""
     solution = uncertainty.solution
     cold, hot = _list_bands(solution, system)
-    own = cold.emitters[np.char.find(cold.emitters.field("branch"), "*") < 0]  # not the levels of a perturbing state
-    levels = own[_pick_line_of_each_level(own)]
+    levels = _pick_line_of_each_level(cold.emitters)
 
     def compute_fraction(values: Mapping[str, float]) -> float:
         weights = levels.field("g_upper") * np.exp(-levels.vib_K / values[cold.Tv])
@@ -133,5 +132,8 @@ def estimate_hot_fraction(uncertainty: Uncertainty, system: str) -> Estimate:
     return Estimate(compute_fraction(values), sigma, plain) if 0 < sigma < _LOOSEST_FRACTION else Estimate()
 
 
-def _pick_line_of_each_level(lines: Emitters) -> Ints:
-    return np.unique(np.stack([lines.field("E_upper_cm"), lines.field("J_upper")]), axis=1, return_index=True)[1]
+@lru_cache(maxsize=8)
+def _pick_line_of_each_level(lines: Emitters) -> Emitters:
+    """The levels of a perturbing state are left out."""
+    own = lines[np.char.find(lines.field("branch"), "*") < 0]
+    return own[np.unique(np.stack([own.field("E_upper_cm"), own.field("J_upper")]), axis=1, return_index=True)[1]]

@@ -189,8 +189,7 @@ class Trouble(Enum):
     )
     SHARED_UNBUDGETED = (
         "no_budget",
-        "{names} comes from the whole series, for which there is no budget: fit without --share for its systematic "
-        "error.",
+        "{names} comes from the whole series, and so has no systematic error: fit without --share to get one.",
     )
     LOPSIDED = (
         "lopsided",
