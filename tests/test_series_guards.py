@@ -1,4 +1,4 @@
-"""The guards of a series: what it refuses, what it passes over, and when it will not resume. The frames are synthetic."""
+"""What a series of synthetic frames refuses, what it passes over, and when it will not resume."""
 
 import logging
 import os

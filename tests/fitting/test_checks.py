@@ -13,6 +13,7 @@ import tfit
 from tfit.fitting.diagnostics import checks, detection, flags, omissions
 from tfit.fitting.diagnostics.outliers import describe_outliers
 from tfit.fitting.problem.pose import pose
+from tfit.fitting.problem.priors import name_apparatus
 from tfit.fitting.problem.terms import Line
 from tfit.fitting.result.records import Outlier
 from tfit.fitting.solver.departures import shape_populations
@@ -283,6 +284,14 @@ class TestDetection:
         assert detection.list_found_systems(place(light, "N2+ CN", named=False)) == ["N2+"]
         assert detection.list_found_systems(place(light, "N2+ CN", named=False, model="plain")) == ["N2+", "CN"]
 
+    def test_behind_a_wide_slit_a_companion_is_recognised_only_beside_a_named_system(self):
+        x = np.linspace(330, 440, 110)
+        spectrum = counted(x, band("N2", x, 6.5) + band("CN", x, 6.5))
+        unnamed = pose_model(spectrum, "N2 CN", named=False, fwhm_nm=6.5)
+        named = pose([unnamed.recordings[0].but(datasets=unnamed.terms.datasets[:1])], unnamed.terms)
+        found = [detection.list_found_systems(Uncertainty.of(settle(problem))) for problem in (unnamed, named)]
+        assert found == [[], ["N2", "CN"]]
+
     def test_a_towering_line_far_away_does_not_hide_a_band(self):
         uncertainty = place(CN + 500 * line(X, 392, FWHM_NM), named=False, lines_nm=[392])
         assert detection.list_found_systems(uncertainty) == ["CN"]
@@ -384,6 +393,24 @@ class TestOmissions:
     def test_a_given_slit_function_is_wrong_only_if_that_matters(self, true_nm, flagged, real):
         uncertainty = fit(band("CN", X, true_nm), peak=1e6, real=real)
         assert omissions.has_wrong_apparatus(uncertainty, 0) == flagged
+
+    def test_a_slit_function_that_is_measurably_but_only_slightly_off_is_not_flagged(self):
+        uncertainty = fit(band("CN", X, 0.106), peak=1e6, real=True)
+        assert uncertainty.solution.objective.effects.sizes[name_apparatus(0)] > 0.01
+        assert not omissions.has_wrong_apparatus(uncertainty, 0)
+
+    @pytest.mark.parametrize(
+        ("systems", "more", "flagged"), [("CN", {}, True), ("N2+ CN", {"named": False}, False)], ids=["named", "faint"]
+    )
+    def test_free_levels_are_flagged_only_for_a_system_that_the_fit_is_about(self, systems, more, flagged):
+        start = {"level_CN_v1": 0.0, "level_CN_v2": 0.0}
+        uncertainty = fit(0.3 * CN + N2P * ("N2+" in systems), systems, start=start, **more)
+        assert ("levels of CN lie" in say(flags.flag_model(uncertainty, systems.split()))) == flagged
+
+    def test_levels_that_predissociate_are_not_called_odd(self):
+        x = np.linspace(305, 320, 400)
+        uncertainty = fit_model(counted(x, band("OH", x, FWHM_NM)), "OH", start={"level_OH_v1": 0.0}, **GAUSSIAN)
+        assert uncertainty.solution.problem.levels and not list(flags.flag_model(uncertainty, ["OH"]))
 
     def test_a_fitted_slit_function_is_never_the_wrong_one(self):
         uncertainty = place_model(counted(X, band("CN", X, 0.16)), "CN", start={"slit_gauss_nm": 0.1})

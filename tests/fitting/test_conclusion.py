@@ -100,6 +100,7 @@ def test_levels_that_barely_fall_with_energy_give_no_temperature_of_their_slope(
     start = {"Tv_CN": 1e6}
     flat = report(band("CN", X, 0.1, (1e6, 3000)), peak=500, start=start, populations="vibrational")["CN"]
     falling = report(CN, populations="vibrational")["CN"]
+    assert falling.populations[1].sigma < 0.05
     assert flat.T_slope.value is None and falling.T_slope.value == pytest.approx(7000, rel=0.05)
 
 
@@ -172,6 +173,23 @@ class TestWords:
         notes = tfit.fit(counted(X, CN), dataset=dataset, budget=True, **GAUSSIAN).notes
         assert notes == ("No other constants of CN were tried for the systematic error. There are none.",)
         assert report(CN, budget=True).notes == ()
+
+
+def test_an_atomic_lines_area_is_in_the_files_unit_whatever_the_response():
+    result = report(CN + line(X, 390, 0.1), lines_nm=[390], response=(X, np.linspace(1, 3, X.size)))
+    assert result.atoms[0].area == pytest.approx(2e4 * 0.1 * 1.064, rel=0.05)
+
+
+def test_a_line_without_light_is_not_listed():
+    assert report(CN + 0.1 - 0.05 * line(X, 390, 0.1), lines_nm=[390]).atoms == ()
+
+
+def test_a_poor_fit_is_not_put_down_to_its_atomic_lines():
+    x = np.linspace(380, 398, 600)
+    light = band("CN", x, 0.1) + line(x, 393.366, 0.1) + 0.5 * line(x, 396.847, 0.1)
+    uncertainty = fit_model(counted(x, light), "CN", lines_nm=[393.366, 396.847], **GAUSSIAN)
+    result = conclude_model(replace(uncertainty, solution=replace(uncertainty.solution, converged=False)))
+    assert (codes(result), result.atoms) == (["not_converged"], ())
 
 
 def test_correlations_are_of_the_main_parameters_only():

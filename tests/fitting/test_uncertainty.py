@@ -50,6 +50,14 @@ def test_a_system_must_stand_above_the_others_that_are_there():
     assert measure(-0.2, [at_nm]) == pytest.approx(measure(-0.2, []), rel=0.05)
 
 
+def test_a_lamps_uncertainty_is_part_of_sigma():
+    x = np.linspace(402, 410, 300)
+    lamp = counted(x, line(x, 404.6565, 0.15) + 0.2 * line(x, 407.7837, 0.15), peak=1000)
+    uncertainty = fit_model(counted(X, CN, peak=1e6), "CN", instrument=tfit.calibrate(lamp))
+    at = uncertainty.names.index("Tr")
+    assert uncertainty.sigma("Tr") ** 2 > 1.5 * uncertainty.noise[at, at]
+
+
 def test_rounding_in_a_flat_spectrum_is_no_system():
     flat = tfit.Spectrum(X, 5 + 1e-12 * CN)
     assert measure_presence(place_model(flat, "CN", **GIVEN), "CN", 0) == 0
