@@ -42,14 +42,11 @@ def measure_poor_misfit(solution: Solution, index: int | None = None) -> float:
     """
     where = slice(None) if index is None else solution.problem.slices[index]
     used, point = solution.used[where], solution.point
-    if not any(part.lines for part in solution.problem.terms.parts):
-        share = measure_misfit(point.residual[where][used], point.signal[where][used])
-    else:  # a tall atomic line is neither signal nor misfit
-        atoms = solution.signal_of(ATOMS)[where]
-        bands = point.signal[where] - atoms
-        clear = used & (atoms <= bands.max() / 2)
-        judged = np.count_nonzero(clear) >= _FEWEST_JUDGED
-        share = measure_misfit(point.residual[where][clear], bands[clear]) if judged else math.inf
+    atoms = solution.signal_of(ATOMS)[where]
+    bands = point.signal[where] - atoms
+    clear = used & (atoms <= bands.max() / 2)  # a tall atomic line is neither signal nor misfit
+    judged = np.count_nonzero(clear) >= _FEWEST_JUDGED
+    share = measure_misfit(point.residual[where][clear], bands[clear]) if judged else math.inf
     weighted = (point.residual * solution.objective.weights)[where][used]
     return 0.0 if share < POOR_MISFIT or _looks_like_noise(weighted) else share
 

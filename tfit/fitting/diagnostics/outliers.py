@@ -15,8 +15,6 @@ _PLACE_PIXELS = 0.2  # how well the centre of a few pixels tells a line's place
 
 
 def describe_outliers(solution: Solution) -> tuple[Outlier, ...]:
-    if not solution.outliers.any():
-        return ()
     slices = enumerate(solution.problem.slices)
     runs = [(index, run) for index, where in slices for run in find_runs(solution.outliers[where])]
     outliers = [_describe_run(solution, index, run) for index, run in runs]
