@@ -128,6 +128,16 @@ def test_a_frame_with_a_spike_that_matters_or_an_odd_plasma_is_no_anchor():
     assert not count_anchors(anchor_on(draw_frame(0, draw_band(optical_depth=4.0), ripple=0.04)))
 
 
+def test_a_frame_takes_over_the_flag_of_a_further_model_only_if_it_needs_its_terms():
+    learner, line = Learner(Settings.of("CN", fwhm_nm=0.1), {}), draw_line(387.5, 0.1)
+    for spectrum in (draw_frame(0), draw_frame(0, more=0.6 * line)):
+        fit = learner.fit(spectrum)
+    learner.learn_anchor(spectrum, fit)
+    brief, _ = learner.fit_briefly(draw_frame(more=0.55 * line))
+    assert brief.flags == learner.conclude(spectrum, fit).flags and brief.flags[-1].code == "own_model"
+    assert not learner.fit_briefly(draw_frame(more=0.38 * line))
+
+
 def test_windows_that_disagree_are_neither_passed_nor_an_anchor(monkeypatch):
     x = np.r_[np.linspace(354, 361, 250), np.linspace(383, 390, 250)]
 

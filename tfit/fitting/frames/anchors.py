@@ -38,7 +38,8 @@ def can_compare(spectrum: Spectrum) -> bool:
 
 def list_nearest(anchors: Sequence[Anchor], intensity: Floats, index: np.ndarray) -> list[Anchor]:
     """By their shape and their light at these pixels, the nearest first."""
-    curves = np.nan_to_num([curve[index] for curve in (intensity, *(anchor.intensity for anchor in anchors))])
+    curves = np.array([intensity[index], *(anchor.intensity[index] for anchor in anchors)])
+    curves[~np.isfinite(curves)] = 0.0
     curves -= curves.mean(axis=1, keepdims=True)
     norms = np.linalg.norm(curves, axis=1)
     if not 0 < norms[0] < math.inf:

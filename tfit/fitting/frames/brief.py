@@ -12,6 +12,7 @@ class Brief:
     Attributes:
         estimates: By parameter, its value, its sigma, and the part of that which differs from frame to frame.
         roles: By reported system, the parameter behind each temperature that gets a value.
+        flags, added: Those of its anchor's result.
         uncertainty: Of a real frame, in the units of its anchor.
     """
 
@@ -20,4 +21,5 @@ class Brief:
     areas: dict[str, float]
     rms: float
     flags: tuple[Flag, ...] = ()
+    added: tuple[str, ...] = ()
     uncertainty: Uncertainty | None = None

@@ -28,7 +28,8 @@ from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.spectrum import Spectrum
 
 MOST_AXES, _MOST_MODELS = 8, 6  # of one axis; each keeps a set-up in memory, and is tried before a frame is searched
-_ANCHORED_PIXELS = 24_000  # in all the anchors of a model, which take about 3 kB of memory for each
+_ANCHORED_PIXELS = 24_000  # that all the anchors of a model fit; each takes about 2 kB of memory
+_STORED_SHARE = 0.1  # what any pixel of a frame counts for besides, since the whole is stored and sent to the workers
 _WITNESSES = 8  # the brightest frames, from which the common misfit is taken
 _FEWEST_FOR_COMMON = 4  # the mean of fewer would be mostly their own noise
 _MISFIT_SIGMAS = 5.0  # of the residual's autocorrelation, which noise never reaches
@@ -73,9 +74,9 @@ class Learner(Frames):
     def learn_anchor(self, spectrum: Spectrum, fit: FrameFit) -> None:
         """From a frame that no anchor has served. The oldest makes room."""
         model, recording = fit.model, fit.recording
-        if not (model and fit.uncertainty and model.terms.real and can_compare(recording.spectrum)) or fit.apart:
+        if not (model and fit.uncertainty and model.terms.real and can_compare(recording.spectrum)):
             return
-        room = _ANCHORED_PIXELS // len(model.remainder)
+        room = _ANCHORED_PIXELS // (len(model.remainder) + int(_STORED_SHARE * spectrum.intensity.size))
         if room and (anchor := self.set_up(model, recording).make_anchor(recording, fit.uncertainty.solution)).tangent:
             self._replace_model(spectrum, model, replace(model, anchors=(*model.anchors, anchor)[-room:]))
 

@@ -7,7 +7,7 @@ A frame that no model serves is searched in full, unless frames like it had no b
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,7 +21,7 @@ from tfit.fitting.frames.suitability import suits_frame
 from tfit.fitting.frames.watched import find_peaks_beyond, find_searched_peaks, is_covered
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.problem.terms import Terms
-from tfit.fitting.result.records import Estimate
+from tfit.fitting.result.records import Estimate, Flag
 from tfit.fitting.result.result import Result
 from tfit.fitting.settings import Settings
 from tfit.fitting.uncertainty.covariance import Uncertainty
@@ -73,8 +73,9 @@ class Frames:
             return None
         recording = Recording.of(spectrum, self.settings)
         for model in _filter_by_outline(quick, recording):
-            if (brief := self.set_up(model, recording).fit_briefly(recording, model)) and not _is_apart(model, known):
-                return brief, model
+            own_terms = _list_own_terms(model.terms, model.systems, known)
+            if brief := self.set_up(model, recording).fit_briefly(recording, model, own_terms):
+                return replace(brief, flags=(*brief.flags, _flag_apart(brief.added))) if own_terms else brief, model
         return None
 
     def learn_anchor(self, spectrum: Spectrum, fit: FrameFit) -> None:
@@ -83,7 +84,8 @@ class Frames:
     def fit_with(self, model: FrameModel, spectrum: Spectrum) -> FrameFit:
         """Whether or not the model serves."""
         recording = Recording.of(spectrum, self.settings)
-        return FrameFit(recording, self.set_up(model, recording).fit(recording, model), model)
+        apart = bool(_list_own_terms(model.terms, model.systems, self.look_up(spectrum)))
+        return FrameFit(recording, self.set_up(model, recording).fit(recording, model), model, apart)
 
     def fit(self, spectrum: Spectrum) -> FrameFit:
         return self.fit_as_known(spectrum) or self.fit_alone(spectrum)
@@ -96,7 +98,7 @@ class Frames:
             uncertainty = self.set_up(model, recording).fit(recording, model)
             systems = find_systems(uncertainty)
             if is_same_systems(systems, model.systems) and suits_frame(model, uncertainty):
-                return FrameFit(recording, uncertainty, model, _is_apart(model, known))
+                return FrameFit(recording, uncertainty, model, bool(_list_own_terms(model.terms, systems, known)))
             shows_a_band |= bool(systems)
             blank = blank or (uncertainty if has_no_band(uncertainty) else None)
         if shows_a_band or len(known.bandless) < _FEWEST_BANDLESS:
@@ -108,8 +110,8 @@ class Frames:
     def fit_alone(self, spectrum: Spectrum) -> FrameFit:
         recording, known = Recording.of(spectrum, self.settings), self.look_up(spectrum)
         uncertainty = Uncertainty.of(choose_model([recording]))
-        apart = bool(known.models) and _has_more_terms(uncertainty.solution.terms, find_systems(uncertainty), known)
-        return FrameFit(recording, uncertainty, None, apart)
+        apart = known.models and _list_own_terms(uncertainty.solution.terms, find_systems(uncertainty), known)
+        return FrameFit(recording, uncertainty, None, bool(apart))
 
     def conclude(self, spectrum: Spectrum, fit: FrameFit, shared: Mapping[str, Estimate] | None = None) -> Result:
         blank = make_blank_result([(spectrum, self.settings)], [fit.recording])
@@ -120,8 +122,7 @@ class Frames:
         result = conclude(blank, fit.uncertainty, shared)
         if not (fit.apart and result.systems):
             return result
-        terms = f" ({', '.join(result.added)})" if result.added else ""
-        return replace(result, flags=(*result.flags, Trouble.OWN_MODEL(terms=terms)))
+        return replace(result, flags=(*result.flags, _flag_apart(result.added)))
 
     def result(self, spectrum: Spectrum) -> Result:
         return self.conclude(spectrum, self.fit(spectrum))
@@ -167,13 +168,14 @@ def _filter_by_outline(models: Iterable[FrameModel], recording: Recording) -> It
             yield model
 
 
-def _is_apart(model: FrameModel, known: AxisModels) -> bool:
-    return model is not known.models[0] and _has_more_terms(model.terms, model.systems, known)
+def _flag_apart(added: Sequence[str]) -> Flag:
+    return Trouble.OWN_MODEL(terms=f" ({', '.join(added)})" if added else "")
 
 
-def _has_more_terms(terms: Terms, systems: tuple[str, ...], known: AxisModels) -> bool:
-    usual = next((model for model in known.models if is_same_systems(model.systems, systems)), None)
-    return usual is not None and not _list_terms(terms) <= _list_terms(usual.terms)
+def _list_own_terms(terms: Terms, systems: tuple[str, ...], known: AxisModels) -> set[str]:
+    """Those that the series' first model of these systems lacks."""
+    usual = next((model.terms for model in known.models if is_same_systems(model.systems, systems)), terms)
+    return set() if usual is terms else _list_terms(terms) - _list_terms(usual)
 
 
 def _list_terms(terms: Terms) -> set[str]:

@@ -1,7 +1,7 @@
 """What is worked out once for one of a series' models, and the fit of a frame with that model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 
@@ -40,11 +40,16 @@ class Setup:
         self._index = np.concatenate([np.flatnonzero(marks) for marks in mark_windows(x, model.terms)])
         self._even = self._problem.usable * 1.0
 
-    def fit_briefly(self, recording: Recording, model: FrameModel) -> Brief | None:
-        """For a frame that plainly needs nothing more. `model` has these terms, and what was learnt of them since."""
+    def fit_briefly(self, recording: Recording, model: FrameModel, own_terms: Set[str]) -> Brief | None:
+        """For a frame that plainly needs nothing more, and that needs those of the model's terms that others lack.
+
+        `model` has the terms of this set-up, and what was learnt of them since.
+        """
         if recording.settings.budget or recording.settings.intervals:
             return None
-        return self._fit_near_anchor(recording, model) if model.terms.real else self._fit_clean(recording)
+        if model.terms.real:
+            return self._fit_near_anchor(recording, model, own_terms)
+        return None if own_terms else self._fit_clean(recording)
 
     def fit(self, recording: Recording, model: FrameModel) -> Uncertainty:
         """By the solver, from the series' start values."""
@@ -71,13 +76,13 @@ class Setup:
         present = mark_present(uncertainty.solution.problem.recordings[0], model.terms)
         return separate_common_misfit(uncertainty, np.array(model.common)[present], model.frames)
 
-    def _fit_near_anchor(self, recording: Recording, model: FrameModel) -> Brief | None:
+    def _fit_near_anchor(self, recording: Recording, model: FrameModel, own_terms: Set[str]) -> Brief | None:
         spectrum = recording.spectrum
         for anchor in list_nearest(model.anchors, spectrum.intensity, self._index) if can_compare(spectrum) else ():
             if not anchor.is_fitted:
                 stored = Recording(replace(spectrum, intensity=anchor.intensity), recording.settings)
                 anchor.tangent, anchor.is_fitted = self.make_anchor(stored).tangent, True
-            if anchor.tangent and (found := anchor.tangent.fit(recording)):
+            if anchor.tangent and (found := anchor.tangent.fit(recording, own_terms)):
                 return anchor.tangent.summarise(self._separate_common(found[0], model), found[1], recording)
         return None
 

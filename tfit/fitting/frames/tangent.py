@@ -5,6 +5,7 @@ solver, and is tested for what differs. Like the screen of a clean frame, this r
 """
 
 import math
+from collections.abc import Set
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ from tfit.fitting.uncertainty.covariance import Uncertainty, weigh_curves
 
 _MOST_UNSHARED = 0.03  # of the pixels, which only one of the two frames has recorded
 _LIKE_PLASMA = 1.15  # a factor in a temperature, with which the departures change their shapes
-_LIKE_SHARE = 1.3  # a factor in a system's share of the light, by which it was detected
+_LIKE_SHARE = 1.3  # a factor in a system's share of the light, or in the size of a term, by which it was detected
 # The step's length in sigmas, times the share of the signal that it changes. The model's curvature is about half of
 # this, and only a small part of that moves a temperature.
 _MOST_CURVATURE = 2.0
@@ -70,8 +71,11 @@ class Tangent:
         is_widened = any((result.parameters[name].sigma or 0.0) > anchor.sigma(name) for name in anchor.names)
         return None if is_widened else cls(anchor, result)
 
-    def fit(self, recording: Recording) -> tuple[Uncertainty, float] | None:
-        """The frame's fit in the anchor's units, and its light over the anchor's. None if it is not like that."""
+    def fit(self, recording: Recording, own_terms: Set[str]) -> tuple[Uncertainty, float] | None:
+        """The frame's fit in the anchor's units, and its light over the anchor's. None if it is not like that.
+
+        `own_terms` are the keys of parameters for which the anchor was flagged, and which the frame must need as much.
+        """
         if (found := self._find_difference(recording)) is None:
             return None
         (difference, light), anchor, solution = found, self._anchor, self._anchor.solution
@@ -80,7 +84,8 @@ class Tangent:
         moved, step, _, sides = step_in_box(self._start, self._hessian, anchor.jacobian @ misses, self._box, 1.0)
         left, change = misses - step @ anchor.jacobian, step @ self._slopes
         curvature = math.sqrt(abs(step @ self._hessian @ step) * (change @ change) / (point.signal @ point.signal))
-        if not (curvature < _MOST_CURVATURE and self._is_near(moved, sides) and self._likeness.holds_for(left)):
+        is_near = curvature < _MOST_CURVATURE and self._is_near(moved, sides, own_terms)
+        if not (is_near and self._likeness.holds_for(left)):
             return None
         remainder = point.remainder + difference - change
         assert objective.effects
@@ -101,7 +106,8 @@ class Tangent:
         areas = dict(zip(self._systems, (light * shares * self._areas).tolist(), strict=True))
         peak = float(np.abs(recording.spectrum.intensity[self._index][used]).max())
         rms = light * math.sqrt(np.mean(point.residual[used] ** 2)) / peak
-        return Brief(self._list_estimates(uncertainty, light), self._roles, areas, rms, self._result.flags, uncertainty)
+        estimates, result = self._list_estimates(uncertainty, light), self._result
+        return Brief(estimates, self._roles, areas, rms, result.flags, result.added, uncertainty)
 
     def _find_difference(self, recording: Recording) -> tuple[Floats, float] | None:
         """The frame less the anchor, but for their scales and polynomial baselines; and its scale over the anchor's."""
@@ -116,13 +122,15 @@ class Tangent:
         light, left = float(sizes[0, 0] / sizes[1, 0]), curves - sizes @ rows
         return (left[0] / light - left[1], light) if light > 0 else None
 
-    def _is_near(self, values: Floats, sides: Floats) -> bool:
+    def _is_near(self, values: Floats, sides: Floats, own_terms: Set[str]) -> bool:
         """Whether the flags that hang on the parameters are the anchor's, and so is the order of the systems."""
         for parameter, start, value, side in zip(self._parameters, self._start, values, sides, strict=True):
             is_reported = parameter.name in self._temperatures
             if side and (is_reported or parameter.limited or parameter.kind == "shift"):
                 return False
             if is_reported and not 1 / _LIKE_PLASMA < value / start < _LIKE_PLASMA:
+                return False
+            if parameter.key in own_terms and abs(value - start) > (_LIKE_SHARE - 1) * abs(start):
                 return False
         shares = self._measure_shares(values)
         keeps_order = self._anchor.solution.problem.named or (shares * self._strengths).argmax() == 0
