@@ -181,6 +181,14 @@ def test_order_form_and_resuming_change_no_row(warming, tmp_path):
     assert "correlations" in json.loads(path.read_text(encoding="utf-8").splitlines()[-1])
 
 
+def test_a_step_from_one_anchor_to_the_next_is_within_the_repeatability():
+    truths = np.linspace(3000, 4000, 21)
+    spectra = [draw_frame(seed, draw_band(Tr=Tr), ripple=0.1, light=100) for seed, Tr in enumerate(truths)]
+    table = tfit.fit_series(spectra, "CN", fwhm_nm=0.1)
+    bars = table.Tr_repeatability.to_numpy()
+    assert (np.abs(np.diff(table.Tr - truths)) < 2 * np.hypot(bars[1:], bars[:-1])).all()
+
+
 def test_a_stream_learns_its_anchors(warming, monkeypatch):
     fits, borrow = [], general._borrow_noise
     monkeypatch.setattr(general, "_borrow_noise", lambda *given: fits.append(given) or borrow(*given))

@@ -1,4 +1,4 @@
-"""What a series of synthetic frames refuses, what it passes over, and when it will not resume."""
+"""The guards of a series, on synthetic frames: what it refuses, what it passes over, and when it will not resume."""
 
 import logging
 import os

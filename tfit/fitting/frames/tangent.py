@@ -29,6 +29,9 @@ _LIKE_SHARE = 1.3  # a factor in a system's share of the light, or in the size o
 # The step's length in sigmas, times the share of the signal that it changes. The model's curvature is about half of
 # this, and only a small part of that moves a temperature.
 _MOST_CURVATURE = 2.0
+# Under its own noise, a frame whose temperature is 10 % from the anchor's would move by about a fifth of its sigma.
+# That makes a step in a trend where one anchor gives way to the next, so it counts in the repeatability.
+_DRIFT_SIGMAS = 2.0
 
 
 class Tangent:
@@ -142,10 +145,10 @@ class Tangent:
 
     def _list_estimates(self, uncertainty: Uncertainty, light: float) -> dict[str, tuple[float, float, float]]:
         """Of all that have a value in the anchor's result, but for the baseline."""
-        problem, values, known = (
-            uncertainty.solution.problem,
-            uncertainty.solution.point.values,
-            self._result.parameters,
+        problem, known = uncertainty.solution.problem, self._result.parameters
+        values, usual = uncertainty.solution.point.values, self._anchor.solution.point.values
+        drift = _DRIFT_SIGMAS * max(
+            (abs(math.log(values[name] / usual[name])) for name in self._temperatures), default=0
         )
         estimates = {}
         for name, parameter in problem.parameters.items():
@@ -153,13 +156,10 @@ class Tangent:
                 continue
             scale = widening = light if name in problem.amplitudes else 1.0
             if parameter.kind == "temperature":  # which was stepped in its logarithm
-                widening = values[name] / self._anchor.solution.point.values[name]
+                widening = values[name] / usual[name]
             sigma = uncertainty.sigma(name) if name in uncertainty.names else 0.0
-            estimates[name] = (
-                scale * values[name],
-                widening * sigma,
-                widening * measure_repeatability(uncertainty, name),
-            )
+            repeatability = min(math.hypot(measure_repeatability(uncertainty, name), drift * sigma), sigma)
+            estimates[name] = scale * values[name], widening * sigma, widening * repeatability
         # An alias in the result is the very estimate of its parameter.
         by_identity = {id(known[name]): numbers for name, numbers in estimates.items()}
         return {name: by_identity[id(estimate)] for name, estimate in known.items() if id(estimate) in by_identity}
