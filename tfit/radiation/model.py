@@ -107,7 +107,7 @@ class Optics:
 class Model:
     """The components of a spectrum at unit amplitude, for lines about `fwhm_nm` wide.
 
-    Besides the components' own, it reads these parameters, each zero if absent: those of AXIS and of the apparatus
+    Besides the components' own, it reads these parameters, each zero if absent: those of AXIS and of the slit
     function's SHAPE; width_slope, the relative change of the latter's width per nm; and response_tilt, the relative
     change of the response from one end of the window to the other.
     """

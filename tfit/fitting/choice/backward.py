@@ -1,15 +1,17 @@
 """Backward elimination: the terms that no longer earn their place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from tfit.arrays import Floats
 from tfit.fitting.choice.evidence import classify_system, weigh_evidence
 from tfit.fitting.choice.joins import drop_join
 from tfit.fitting.choice.lines import classify_line, is_towering
 from tfit.fitting.choice.proposal import Key, Removal, drop_values
+from tfit.fitting.choice.systems import is_implied
 from tfit.fitting.diagnostics.detection import measure_credibility
 from tfit.fitting.problem.terms import Line, Terms, name_join
 from tfit.fitting.solver.solution import Solution
@@ -45,7 +47,9 @@ def find_vanished(solution: Solution) -> list[Removal]:
         }
         if shown - {ATOMS}:
             absent = (system for system in part.systems if system not in {*shown, *problem.named})
-            found += [_remove_system(solution, index, system) for system in absent]
+            found += [
+                _remove_system(solution, index, system) for system in absent if not _must_stay(solution, system, index)
+            ]
         areas = amplitudes[len(amplitudes) - len(part.lines) :]
         at_nm = np.array([solution.point.values[problem.name_of(line.position, index)] for line in part.lines])
         merged = np.abs(at_nm - at_nm[:, None]) < _MERGED_FWHM * solution.line_width_nm(index)
@@ -80,45 +84,88 @@ def _find_weakest_system(uncertainty: Uncertainty) -> list[Removal]:
             gains = {index: measure_presence(uncertainty, system, index) for index in indices}
             del gains[max(gains, key=gains.__getitem__)]
             faint = (index for index, gain in gains.items() if weigh_evidence("sequence", _KEEP * gain) < 0)
-            removals += [_remove_system(solution, index, system) for index in faint]
+            removals += [
+                _remove_system(solution, index, system) for index in faint if not _must_stay(solution, system, index)
+            ]
     return removals
 
 
-def _test_terms(uncertainty: Uncertainty) -> list[Removal]:
-    """By Wald's test. After each removal the other estimates are conditioned on it, which spares a refit."""
-    solution, names = uncertainty.solution, uncertainty.names
-    every = (*_list_bends(solution), *_list_joins(solution), *_list_lines(solution))
-    terms = [term for term in every if set(term.tested) <= set(names)]
-    values = np.array([solution.point.values[name] for name in names])
-    covariance = uncertainty.influence @ uncertainty.influence.T * uncertainty.smooth_variance
+def _must_stay(solution: Solution, system: str, index: int) -> bool:
+    """Whether its other windows imply it. But a window that holds nothing else must earn its place."""
+    groups = [component.group for component in solution.problem.segments[index].components]
+    shape = solution.point.evaluations[index].shapes[groups.index(system)]
+    return len(solution.problem.terms.parts[index].systems) > 1 and is_implied(solution, system, index, shape)
 
-    def hold(name: str, value: float) -> None:
-        nonlocal values, covariance
-        if name in names and (variance := covariance[names.index(name), names.index(name)]) > _LEAST_VARIANCE:
-            along = covariance[names.index(name)] / variance
-            values = values + along * (value - values[names.index(name)])
-            covariance = covariance - np.outer(along, along * variance)
+
+def _test_terms(uncertainty: Uncertainty) -> list[Removal]:
+    """After each removal the other estimates are conditioned on it, which spares a refit."""
+    terms = _list_testable_terms(uncertainty)
+    estimates, removals = _Estimates.of(uncertainty, terms), []
 
     def weigh(term: _Term) -> float:
-        rows = [names.index(name) for name in term.tested]
-        sigmas = np.sqrt(np.maximum(covariance.diagonal()[rows], _LEAST_VARIANCE))
-        scaled, correlations = values[rows] / sigmas, covariance[np.ix_(rows, rows)] / sigmas / sigmas[:, None]
-        gain = float(scaled @ np.linalg.solve(correlations + 1e-9 * np.eye(len(rows)), scaled))
-        return weigh_evidence(term.removal.key.kind, _KEEP * term.quieter * gain)
+        return weigh_evidence(term.removal.key.kind, _KEEP * estimates.measure_gain(term))
 
-    for name in dict.fromkeys(name for term in terms for name in term.known):
-        hold(name, solution.point.values[name])
-    removals = []
     while terms:
-        present = {name for term in terms for name in term.tested}
-        weakest = min((term for term in terms if term.needed_by not in present), key=weigh)
+        weakest = min(_list_unneeded(terms), key=weigh)
         if weigh(weakest) >= 0:
             break
         removals.append(weakest.removal)
         terms.remove(weakest)
-        for name in weakest.tested:
-            hold(name, 0.0)
+        estimates = estimates.holding(dict.fromkeys(weakest.tested, 0.0))
     return removals
+
+
+def list_losses(uncertainty: Uncertainty) -> Iterator[tuple[Key, float, dict[str, float]]]:
+    """For each line, join and bend: its gain, and how far each parameter would move without it, to first order."""
+    terms = _list_testable_terms(uncertainty)
+    estimates = _Estimates.of(uncertainty, terms)
+    for term in _list_unneeded(terms):
+        moves = estimates.holding(dict.fromkeys(term.tested, 0.0)).values - estimates.values
+        yield term.removal.key, estimates.measure_gain(term), dict(zip(estimates.names, moves.tolist(), strict=True))
+
+
+def _list_testable_terms(uncertainty: Uncertainty) -> list[_Term]:
+    solution = uncertainty.solution
+    every = (*_list_bends(solution), *_list_joins(solution), *_list_lines(solution))
+    return [term for term in every if set(term.tested) <= set(uncertainty.names)]
+
+
+def _list_unneeded(terms: list[_Term]) -> list[_Term]:
+    present = {name for term in terms for name in term.tested}
+    return [term for term in terms if term.needed_by not in present]
+
+
+class _Estimates(NamedTuple):
+    """The parameters of the linearised fit, as a normal distribution."""
+
+    names: tuple[str, ...]
+    values: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, uncertainty: Uncertainty, terms: list[_Term]) -> "_Estimates":
+        names, values = uncertainty.names, uncertainty.solution.point.values
+        covariance = uncertainty.influence @ uncertainty.influence.T * uncertainty.smooth_variance
+        free = cls(names, np.array([values[name] for name in names]), covariance)
+        return free.holding({name: values[name] for term in terms for name in term.known if name in names})
+
+    def holding(self, held: Mapping[str, float]) -> "_Estimates":
+        names, values, covariance = self
+        for name, value in held.items():
+            row = names.index(name)
+            if (variance := covariance[row, row]) > _LEAST_VARIANCE:
+                along = covariance[row] / variance
+                values = values + along * (value - values[row])
+                covariance = covariance - np.outer(along, along * variance)
+        return _Estimates(names, values, covariance)
+
+    def measure_gain(self, term: _Term) -> float:
+        """In chi-square, by Wald's test."""
+        rows = [self.names.index(name) for name in term.tested]
+        sigmas = np.sqrt(np.maximum(self.covariance.diagonal()[rows], _LEAST_VARIANCE))
+        correlations = self.covariance[np.ix_(rows, rows)] / sigmas / sigmas[:, None]
+        scaled = self.values[rows] / sigmas
+        return term.quieter * float(scaled @ np.linalg.solve(correlations + 1e-9 * np.eye(len(rows)), scaled))
 
 
 def _list_bends(solution: Solution) -> Iterator[_Term]:

@@ -3,18 +3,63 @@
 from collections.abc import Iterator
 
 from tfit.fitting.choice import rivals
-from tfit.fitting.choice.proposal import Key
+from tfit.fitting.choice.backward import list_losses
+from tfit.fitting.choice.evidence import weigh_evidence
+from tfit.fitting.choice.forward import score_proposals
+from tfit.fitting.choice.joins import propose_joins
+from tfit.fitting.choice.lines import propose_lines
+from tfit.fitting.choice.optics import propose_optics
+from tfit.fitting.choice.proposal import word_term
 from tfit.fitting.choice.systems import find_hinted_systems
-from tfit.fitting.uncertainty.budget import Alternative
+from tfit.fitting.diagnostics.detection import measure_credibility
+from tfit.fitting.diagnostics.registry import DETECTION_SIGMAS, LOOSEST
+from tfit.fitting.uncertainty.budget import Alternative, Estimated, weigh_move
 from tfit.fitting.uncertainty.covariance import Uncertainty
+from tfit.fitting.uncertainty.scores import Extension
 
 _CLOSE_HINT = 0.5  # of a term's evidence: one that promises less cannot take its place
+_GAIN_DOUBT = 2.0  # under a misfit, the gain of a term changes by such a factor with harmless changes to the data
+_LEAST_CALL = 0.4  # of a move, for a term that stayed out: many do, and each takes time
 
 
 def list_doubts(uncertainty: Uncertainty) -> list[Alternative]:
     if uncertainty.solution.problem.settings.model == "plain":
         return []
     return [*_doubt_systems(uncertainty), *_doubt_plasma(uncertainty)]
+
+
+def list_close_calls(uncertainty: Uncertainty) -> list[Estimated]:
+    """The lines, joins and details of the optics that only just came into the model, or only just stayed out.
+
+    A harmless change to the data could decide each of them the other way. To first order, so they need no refit.
+    """
+    solution = uncertainty.solution
+    if not solution.problem.terms.real:
+        return []
+    calls = list(_doubt_faint_systems(uncertainty))
+    for key, gain, moves in list_losses(uncertainty):
+        # However well a broad line fits, it may be no more than the band's own error.
+        evidence = 0.0 if key.kind == "broad line" else -weigh_evidence(key.kind, gain / _GAIN_DOUBT)
+        calls.append(Estimated("details", f"without {word_term(key)}", moves, evidence))
+    lines = propose_lines(solution, uncertainty.unexplained)
+    for proposal, gain in score_proposals(
+        uncertainty, [*lines, *propose_joins(uncertainty), *propose_optics(solution)]
+    ):
+        if weigh_move(evidence := weigh_evidence(proposal.key.kind, gain * _GAIN_DOUBT)) > _LEAST_CALL:
+            moves = Extension(uncertainty, proposal.shape[None]).moves()
+            calls.append(Estimated("details", f"with {word_term(proposal.key)}", moves, evidence))
+    return calls
+
+
+def _doubt_faint_systems(uncertainty: Uncertainty) -> Iterator[Estimated]:
+    """A system that nobody named and that only just shows may be misfit, in which case its temperatures are any."""
+    problem, values = uncertainty.solution.problem, uncertainty.solution.point.values
+    for system, roles in problem.roles.items():
+        if system not in problem.named:
+            gain = measure_credibility(uncertainty, system) * DETECTION_SIGMAS**2
+            moves = dict.fromkeys(values, 0.0) | {name: LOOSEST * values[name] for name in roles.values()}
+            evidence = -weigh_evidence("system", gain / _GAIN_DOUBT)
+            yield Estimated("details", f"{system} only just shows", moves, evidence)
 
 
 def _doubt_systems(uncertainty: Uncertainty) -> list[Alternative]:
@@ -30,11 +75,13 @@ def _doubt_plasma(uncertainty: Uncertainty) -> list[Alternative]:
     if not solution.problem.terms.real:
         return []
     hints = rivals.find_hints(uncertainty, lambda key: key.kind == "constants")
-    tried = [(f"with {_word(rival.key)}", rival) for rival in rivals.try_additions(solution, hints)]
+    tried = [(f"with {word_term(rival.key)}", rival) for rival in rivals.try_additions(solution, hints)]
     adopted = [removal for removal in rivals.list_adopted(solution) if removal.key.kind != "constants"]
     for simpler in rivals.try_removals(solution, adopted):
-        tried.append((f"without {_word(simpler.key)}", simpler))
-        tried += [(f"{_word(rival.key)} in place of {_word(simpler.key)}", rival) for rival in _try_stand_ins(simpler)]
+        tried.append((f"without {word_term(simpler.key)}", simpler))
+        tried += [
+            (f"{word_term(rival.key)} in place of {word_term(simpler.key)}", rival) for rival in _try_stand_ins(simpler)
+        ]
     return [
         Alternative("plasma", words, rival.solution.terms, evidence=rival.evidence, fitted=rival.solution)
         for words, rival in tried
@@ -47,9 +94,3 @@ def _try_stand_ins(simpler: rivals.Rival) -> Iterator[rivals.Rival]:
     close = [hint for hint in hints if hint.gain > -_CLOSE_HINT * simpler.evidence]
     for rival in rivals.try_additions(simpler.solution, close):
         yield rival._replace(evidence=rival.evidence + simpler.evidence)
-
-
-def _word(key: Key) -> str:
-    return {"tail": "a tail of the slit", "hot group": f"a hot group of {key.which}"}.get(
-        key.kind, f"self-absorption of {key.which}"
-    )

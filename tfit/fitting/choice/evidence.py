@@ -34,6 +34,8 @@ PRIORS = {
     "system": Prior(31, 3),
     "rare system": Prior(45, 3),
     "sequence": Prior(6),  # of a system that another window shows
+    "implied sequence": Prior(0, 0),  # the same, where that system's scale there says that it must show here too
+    "restart": Prior(12, 2),  # of a system from other temperatures
     "constants": Prior(12, 0),
     "hot group": Prior(55, 2),  # it changes what Tr means, and any large misfit gains some 40 from it
     "absorption": Prior(6),

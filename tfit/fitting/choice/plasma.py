@@ -88,20 +88,27 @@ def is_plausible(solution: Solution, key: Key) -> bool:
 
 
 def adjust_levels(solution: Solution, terms: Terms) -> Terms:
+    for system in solution.problem.roles:
+        terms = adjust_levels_of(solution, system, terms)
+    return terms
+
+
+def adjust_levels_of(solution: Solution, system: str, terms: Terms) -> Terms:
     """Levels that are far from Boltzmann's become parameters, and those that are near go back to being noise.
 
     Either way it is one model. But as noise they act only to first order, and are not reported.
     """
     problem, effects = solution.problem, solution.objective.effects
-    for system in problem.roles if effects and problem.settings.levels_open else ():
-        size = effects.sizes.get(priors.name_levels(system), 0.0) if effects else 0.0
-        if system in problem.levels and size < _KEEP_LEVELS * priors.LEAST_FREE_LEVELS:
-            terms = hold_levels(system, terms)
-        elif system not in problem.levels and size > priors.LEAST_FREE_LEVELS:
-            light = {v: float(np.abs(curve).sum()) for v, curve in split_levels(solution, system).items()}
-            seen = [v for v in light if light[v] > _FAINTEST_LEVEL * sum(light.values())]
-            terms = terms.with_values(None, {f"{key_of('level', system)}_v{v}": 0.0 for v in seen})
-    return terms
+    if not (effects and problem.settings.levels_open):
+        return terms
+    size = effects.sizes.get(priors.name_levels(system), 0.0)
+    if system in problem.levels:
+        return hold_levels(system, terms) if size < _KEEP_LEVELS * priors.LEAST_FREE_LEVELS else terms
+    if size <= priors.LEAST_FREE_LEVELS:
+        return terms
+    light = {v: float(np.abs(curve).sum()) for v, curve in split_levels(solution, system).items()}
+    seen = [v for v in light if light[v] > _FAINTEST_LEVEL * sum(light.values())]
+    return terms.with_values(None, {f"{key_of('level', system)}_v{v}": 0.0 for v in seen})
 
 
 def hold_levels(system: str, terms: Terms) -> Terms:

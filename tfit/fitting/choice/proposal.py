@@ -24,6 +24,24 @@ class Key(NamedTuple):
         return self[:3] == other[:3] and abs(self.at_nm - other.at_nm) <= self.width_nm
 
 
+def word_term(key: Key) -> str:
+    """As it is named after "with" or "without"."""
+    match key.kind:
+        case "tail":
+            return "a tail of the slit"
+        case "hot group":
+            return f"a hot group of {key.which}"
+        case "absorption":
+            return f"self-absorption of {key.which}"
+        case "axis":
+            return "a further bend of the axis"
+        case "own optics":
+            return "a window's own axis or width"
+        case "line width":
+            return "a line's own width"
+    return f"a {'join' if key.kind == 'join' else 'line'} at {key.at_nm:.2f} nm"
+
+
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """

@@ -1,5 +1,6 @@
 """The first half of a survey: which systems a wide file shows, from a look at the strongest window of each."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -64,6 +65,7 @@ class _Lead(NamedTuple):
     system: str
     window_nm: Span
     wider_nm: Span
+    drowned: bool = False  # in atomic lines
 
 
 def look_for_systems(recording: Recording) -> list[Sighting]:
@@ -103,34 +105,46 @@ def _follow_leads(
     recording: Recording, leads: Sequence[_Lead], candidates: tuple[Dataset, ...], earlier: Sequence[Sighting]
 ) -> list[Sighting]:
     """The earlier sightings and the new. A lead is passed over once its system or its window has been seen."""
-    sightings, explored = list(earlier), list[Span]()
-    for _, system, window_nm, wider_nm in leads:
+    sightings, explored, waiting = list(earlier), list[Span](), deque(leads)
+    while waiting:
+        lead = waiting.popleft()
         found = {name for sighting in sightings for name in sighting.systems}
-        seen = np.mean([any(lo <= nm <= hi for lo, hi in explored) for nm in np.linspace(*window_nm, 20)])
-        if system in found or seen > EXPLORED:
+        seen = np.mean([any(lo <= nm <= hi for lo, hi in explored) for nm in np.linspace(*lead.window_nm, 20)])
+        if lead.system in found or seen > EXPLORED:
             continue
-        report_progress(f"looking for {system} at {window_nm[0]:.0f}-{window_nm[1]:.0f} nm")
+        report_progress(f"looking for {lead.system} at {lead.window_nm[0]:.0f}-{lead.window_nm[1]:.0f} nm")
         best = max(sightings, key=lambda sighting: sighting.evidence, default=None)
+        known = best if best and best.evidence > _SURE_EVIDENCE else None
         try:
-            if best and best.evidence > _SURE_EVIDENCE:
-                solution = _fit_with_known_optics(recording, best, wider_nm, candidates, found)
+            if known or lead.drowned:
+                solution = _look_quickly(recording, known, lead.wider_nm, candidates, found)
+            elif not recording.settings.datasets and _is_drowned(recording, lead.wider_nm, candidates):
+                # Among atomic lines a band's own width is anybody's guess, so the other windows go first.
+                waiting.append(lead._replace(drowned=True))
+                continue
             else:
-                solution = choose_window_model(recording, wider_nm, candidates, plasma=False)
+                solution = choose_window_model(recording, lead.wider_nm, candidates, plasma=False)
         except InputError:  # the window falls into a gap
             continue
-        explored.append(wider_nm)
+        explored.append(lead.wider_nm)
         if solution:
             sightings.append(Sighting(solution, weigh_systems(solution)))
     return sightings
 
 
-def _fit_with_known_optics(
-    recording: Recording, known: Sighting, window_nm: Span, candidates: tuple[Dataset, ...], found: set[str]
+def _is_drowned(recording: Recording, window_nm: Span, candidates: tuple[Dataset, ...]) -> bool:
+    possible = list_visible_systems(recording, window_nm, candidates)
+    return bool(possible) and start.find_starts(recording, window_nm, possible)[0].is_drowned
+
+
+def _look_quickly(
+    recording: Recording, known: Sighting | None, window_nm: Span, candidates: tuple[Dataset, ...], found: set[str]
 ) -> Solution | None:
-    """A window's model, given the optics of another; None if a first look shows no further system in it."""
+    """A window's model, with the optics of a known one; None if a first look shows no further system in it."""
     if not (possible := list_visible_systems(recording, window_nm, candidates)):
         return None
-    first, *_ = start.find_starts(recording, window_nm, possible, known.slit | {"shift_nm": known.shift_nm})
+    like = known and known.slit | {"shift_nm": known.shift_nm}
+    first, *_ = start.find_starts(recording, window_nm, possible, like)
     promising = first.cost < _PROMISING and set(first.terms.parts[0].systems) - found
     if not (promising or recording.settings.datasets):
         return None

@@ -34,6 +34,7 @@ _MOST_SPIKES = 12  # or one in a hundred pixels; more such peaks are undersample
 _MOST_TRIALS = 12
 _WEAKEST_TRIAL = 0.4  # of what the matched filter's best explains
 _MOST_STARTS, _LIKE_WIDTHS = 4, 1.5
+_LEAST_BAND_SHARE = 0.1  # of a window's light
 _EXPECTED = 0.6  # on the cost, for the shift that the rest of the file leads one to expect
 
 
@@ -42,6 +43,11 @@ class Start:
     terms: Terms
     cost: float  # as a share of that of a baseline alone
     band_share: float  # of the light; the rest is that of atomic lines
+
+    @property
+    def is_drowned(self) -> bool:
+        """Among far brighter lines a band tells little and costs much."""
+        return self.band_share < _LEAST_BAND_SHARE
 
 
 def make_bare_terms(recording: Recording, window_nm: Span, datasets: Sequence[Dataset]) -> Terms:

@@ -13,7 +13,7 @@ from tfit.fitting.choice.joins import propose_joins
 from tfit.fitting.choice.lines import find_towering, propose_lines
 from tfit.fitting.choice.optics import make_real, propose_departures, propose_optics, propose_tails
 from tfit.fitting.choice.proposal import Key, Proposal
-from tfit.fitting.choice.systems import find_hinted_systems, propose_systems
+from tfit.fitting.choice.systems import IMPLIED, find_hinted_systems, propose_restarts, propose_systems
 from tfit.fitting.diagnostics.checks import has_misfit
 from tfit.fitting.diagnostics.omissions import has_structure
 from tfit.fitting.diagnostics.registry import NOTABLE_DEPARTURE
@@ -23,12 +23,12 @@ from tfit.fitting.problem.terms import Terms
 from tfit.fitting.progress import report_progress
 from tfit.fitting.solver.departures import shape_populations
 from tfit.fitting.solver.solution import Solution
-from tfit.fitting.solver.solve import settle
+from tfit.fitting.solver.solve import CLOSELY, ROUGHLY, settle
 from tfit.fitting.uncertainty.covariance import Uncertainty
 
 MOST_ROUNDS = 16
 _MOST_PRUNINGS = 12
-_CHANCES = 2  # a term that has been dropped or tried in vain so often is not proposed again
+_CHANCES = 2  # a term that has been added, dropped or tried in vain so often is not proposed again
 _SURE_LEVELS = 5  # the lowest: a higher one that is off shows no more than the errors of its A values
 _UNRESOLVED = 0.25  # the share of Tr that a tail of the slit function could make
 _RIVAL_GAIN = 0.3  # of the best other term's: a plasma that promises so much is tried first, lest that term hide it
@@ -38,10 +38,10 @@ def refine_model(
     recordings: Sequence[Recording], terms: Terms, rounds: int = MOST_ROUNDS, finish: bool = True, plasma: bool = True
 ) -> Solution:
     """The model that the data choose, starting from these terms. Unless `finish`, a quick look with only additions."""
-    start = settle(pose(recordings, terms, strict=False))
+    search = _Search(settle(pose(recordings, terms, strict=False)), plasma)
     if not finish:
-        return _Search(start, plasma).run(rounds, prunings=0)
-    solution = _Search(start, plasma).run(rounds, _MOST_PRUNINGS)
+        return search.run(rounds, prunings=0)
+    solution = search.run(rounds, _MOST_PRUNINGS)
     return try_ideal_model(_doubt_broad_lines(solution, rounds) if plasma else solution)
 
 
@@ -67,7 +67,7 @@ def pick_terms(uncertainty: Uncertainty, closed: Callable[[Key], bool] = lambda 
     lines = propose_lines(solution, uncertainty.unexplained)
     proposals = [*propose_optics(solution), *propose_systems(solution), *lines]
     if solution.problem.terms.real:
-        proposals += propose_joins(uncertainty)
+        proposals += [*propose_joins(uncertainty), *propose_restarts(solution)]
     else:
         tails = list(propose_tails(solution))
         # An unresolved band cannot show that its slit function is ideal.
@@ -79,7 +79,9 @@ def pick_terms(uncertainty: Uncertainty, closed: Callable[[Key], bool] = lambda 
         proposals += [*propose_departures(solution), *signs, *_propose_odd_plasma(uncertainty)]
     proposals = [proposal for proposal in proposals if not closed(proposal.key)]
     picks = select_proposals(uncertainty, proposals)
-    return picks or [Pick(line, 0.0) for line in find_towering(solution, proposals)]
+    picks = picks or [Pick(line, 0.0) for line in find_towering(solution, proposals)]
+    chosen = [pick.proposal for pick in picks]
+    return picks + [Pick(other, 0.0) for other in proposals if other.key.kind == IMPLIED and other not in chosen]
 
 
 class _Search:
@@ -87,8 +89,8 @@ class _Search:
 
     def __init__(self, solution: Solution, plasma: bool, barred: Sequence[str] = ()) -> None:
         self.solution, self._plasma, self._barred = solution, plasma, barred
-        self._spent = list[Key]()  # a term, each time that it was dropped or tried in vain
-        self._tried_systems = False
+        self._spent = list[Key]()  # a term, each time that it was added, dropped or tried in vain
+        self._tried_systems = self._looked_closely = False
 
     def run(self, rounds: int, prunings: int) -> Solution:
         """Terms may be added in the first `rounds` steps, and dropped in those and in `prunings` more."""
@@ -109,18 +111,34 @@ class _Search:
             return bool(picks) and self._refit(make_real(solution.terms))
         if may_add and may_prune and self._plasma and self._add_rival_term(uncertainty, picks):
             return True
-        terms = plasma.adjust_levels(solution, solution.terms) if may_add else solution.terms
+        terms = self._adjust_levels() if may_add and self._plasma else solution.terms
         removals = backward.find_vanished(solution)
         if may_add and may_prune and not (picks or removals) and self._try_hinted_systems(uncertainty):
             return True
         if may_prune and not (picks or removals or terms is not solution.terms):
+            if self._plasma and not self._looked_closely:
+                return self._look_closely()
             removals = backward.find_unearned(uncertainty)
         for apply in (*(pick.proposal.apply for pick in picks), *(removal.apply for removal in removals)):
             terms = apply(terms)
-        self._spent += [removal.key for removal in removals]
+        self._spent += [*(pick.proposal.key for pick in picks), *(removal.key for removal in removals)]
         if terms is not solution.terms:
             return self._refit(terms)
         return may_prune and self._drop_rival_term()
+
+    def _adjust_levels(self) -> Terms:
+        """Levels that have been freed and held again stay as they are, or they might come and go for ever."""
+        solution, terms = self.solution, self.solution.terms
+        for system in solution.problem.roles:
+            key = Key("levels", None, system)
+            if not self._is_closed(key) and (changed := plasma.adjust_levels_of(solution, system, terms)) is not terms:
+                terms, self._spent = changed, [*self._spent, key]
+        return terms
+
+    def _look_closely(self) -> bool:
+        """Once, before anything is dropped: a rough fit's noise still holds much of what its last terms explain."""
+        self._looked_closely = True
+        return self._refit(self.solution.terms, CLOSELY)
 
     def _is_closed(self, key: Key) -> bool:
         return key.kind in self._barred or sum(spent.covers(key) for spent in self._spent) >= _CHANCES
@@ -157,12 +175,12 @@ class _Search:
         self.solution, self._spent = best.solution, [key for key in self._spent if key not in favoured] + [best.key]
         return best.key
 
-    def _refit(self, terms: Terms) -> bool:
+    def _refit(self, terms: Terms, tolerance: float = ROUGHLY) -> bool:
         problem = self.solution.problem
         tidy = terms.tidied(problem.settings.datasets)
         if len(tidy.parts) < len(terms.parts):  # the keys count parts
             self._spent.clear()
-        self.solution = settle(pose(problem.recordings, tidy, strict=False), like=self.solution)
+        self.solution = settle(pose(problem.recordings, tidy, strict=False), tolerance, self.solution)
         return True
 
 

@@ -27,7 +27,6 @@ _LIKE_WIDTH = 2.5  # one spectrometer's width changes by less over its range
 _OFF_AXIS_FWHM = 0.4  # a window whose first shift is further from the common axis starts with its own
 _WELL_MATCHED = 0.35  # of a segment's structure left unexplained by the first, linear fit
 _MOST_SATURATED = 0.5  # of a window's pixels
-_LEAST_BAND_SHARE = 0.1  # of a window's light
 
 
 def survey_file(recording: Recording, one_sequence: bool) -> Solution | None:
@@ -44,18 +43,20 @@ def survey_file(recording: Recording, one_sequence: bool) -> Solution | None:
         return choose_window_model(recording, window_nm)
     if sightings[0].systems and not one_sequence and (joint := _fit_sequences_jointly(recording, sightings)):
         return joint
-    return _refine_sighting(recording, wanted[0].solution)
+    return _refine_sighting(recording, wanted[0])
 
 
 def _holds_any(solution: Solution, datasets: Sequence[Dataset]) -> bool:
     return any(dataset.system in solution.problem.roles for dataset in datasets)
 
 
-def _refine_sighting(recording: Recording, sighting: Solution) -> Solution:
-    """A window that was only looked at, as the whole fit."""
-    terms, named = sighting.terms, recording.settings.datasets
-    lacking = tuple(dataset for dataset in named if dataset.system not in sighting.problem.roles)
-    return refine_model([recording], replace(terms, datasets=(*terms.datasets, *lacking)))
+def _refine_sighting(recording: Recording, sighting: Sighting) -> Solution:
+    """A window that was only looked at, as the whole fit. One that showed nothing gets no more, unless named."""
+    solution, named = sighting.solution, recording.settings.datasets
+    if not (named or sighting.systems):
+        return solution
+    lacking = tuple(dataset for dataset in named if dataset.system not in solution.problem.roles)
+    return refine_model([recording], replace(solution.terms, datasets=(*solution.terms.datasets, *lacking)))
 
 
 def _fit_sequences_jointly(recording: Recording, sightings: Sequence[Sighting]) -> Solution | None:
@@ -158,9 +159,8 @@ def _start_window(
         found, *_ = start.find_starts(recording, window_nm, possible, like)
     except InputError:  # it falls into a gap
         return None
-    # Among far brighter lines a band tells little and costs much.
-    drowned = found.band_share < _LEAST_BAND_SHARE
-    return None if drowned and not any(_holds_window(seen.solution, window_nm) for seen in sightings) else found
+    sighted = any(_holds_window(seen.solution, window_nm) for seen in sightings)
+    return None if found.is_drowned and not sighted else found
 
 
 def _keep_own_axis(part: Part) -> Part:

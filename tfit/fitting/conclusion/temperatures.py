@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from tfit.fitting.choice.doubts import list_doubts
+from tfit.fitting.choice.doubts import list_close_calls, list_doubts
 from tfit.fitting.diagnostics import checks, flags
 from tfit.fitting.diagnostics.registry import WIDEST_BAR, Trouble
 from tfit.fitting.progress import report_progress
@@ -145,4 +145,4 @@ def _add_up_later(rows: Later, system: str, role: str) -> float:
 
 def _vary_model(uncertainty: Uncertainty, followed: budget.Followed) -> tuple[Variation, ...]:
     report_progress("working out the systematic errors")
-    return budget.list_variations(uncertainty, followed, list_doubts(uncertainty))
+    return budget.list_variations(uncertainty, followed, list_doubts(uncertainty), list_close_calls(uncertainty))

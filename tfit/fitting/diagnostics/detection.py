@@ -23,6 +23,7 @@ from tfit.radiation.components import ATOMS, transform_line
 # Times the evidence: coarse spectra can drive a temperature astray, and still show a system by its pattern.
 _ABSURD = 6.0
 _WING_FWHM = 5
+_NARROWEST_PIXELS = 0.3  # a pixel itself blurs by over twice as much
 _RIVAL_LINES = 2  # a lamp's doublet can pass for two band heads
 _LEAST_OF_PEAK = 0.01  # of a segment's bands; a fainter system may be the error of the others' model
 _WIDEST_LINE = 1 / 3  # of the window: lines so wide only stand in for a hump of the baseline
@@ -49,7 +50,7 @@ def stands_out(uncertainty: Uncertainty, system: str) -> bool:
 def measure_credibility(uncertainty: Uncertainty, system: str, least_of_peak: float = 0.0) -> float:
     """The evidence for a system that nobody named, over what is asked of it, from the windows where it is so tall."""
     solution, problem = uncertainty.solution, uncertainty.solution.problem
-    if not problem.named and solution.line_width_nm(problem.parts_of(system)[0]) > WIDEST_RECOGNISED_NM:
+    if not problem.named and not _is_slit_likely(solution, problem.parts_of(system)[0]):
         return 0.0
     asked = DETECTION_SIGMAS**2 * (_ABSURD if _is_absurd(uncertainty, system) else 1.0)
     rivals = _draw_lines_at_peaks(solution, solution.signal_of(system))
@@ -59,6 +60,13 @@ def measure_credibility(uncertainty: Uncertainty, system: str, least_of_peak: fl
         for index in tall
     )
     return sum(presences) / asked
+
+
+def _is_slit_likely(solution: Solution, index: int) -> bool:
+    """Behind too wide a slit any hump is a band. With lines that fall between the pixels, so is any comb of peaks."""
+    segment, width_nm = solution.problem.segments[index], solution.line_width_nm(index)
+    collapsed = segment.optics.instrument is None and width_nm < _NARROWEST_PIXELS * segment.pixels.step_nm
+    return width_nm <= WIDEST_RECOGNISED_NM and not collapsed
 
 
 def _measure_height(solution: Solution, system: str, index: int) -> float:

@@ -39,6 +39,7 @@ class Part:
         values: Where its own parameters start, by their keys. An optional parameter exists if it has a value.
         spikes: The pixels left out at the start.
         joins_nm: Where exposures were glued together, each with a step in gain and in offset.
+        noise: Where a real spectrum's scatter starts, as a geometric mean over the pixels; zero if it is not known.
     """
 
     recording: int
@@ -49,6 +50,7 @@ class Part:
     values: Mapping[str, float] = field(default_factory=dict)
     spikes: tuple[int, ...] = ()
     joins_nm: tuple[float, ...] = ()
+    noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ class Terms:
 
     def without_spikes(self) -> "Terms":
         """For other spectra than the one that they were found in."""
-        return replace(self, parts=tuple(replace(part, spikes=()) for part in self.parts))
+        return replace(self, parts=tuple(replace(part, spikes=(), noise=0.0) for part in self.parts))
 
     def tidied(self, named: tuple[Dataset, ...]) -> "Terms":
         """Without the parts that have no system left, and the unnamed systems that are in no part."""

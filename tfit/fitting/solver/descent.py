@@ -73,13 +73,17 @@ def list_reaches(objective: Objective, point: Point, parameters: list[Parameter]
     """How far each parameter can go before the model stops being roughly linear in it."""
     segments = objective.problem.segments
     widths_nm = [segment.line_width_nm(point.values) for segment in segments]
-    windows_nm = [segment.optics.window_nm for segment in segments]
-    whole_nm = max(hi for _, hi in windows_nm) - min(lo for lo, _ in windows_nm)
+
+    def measure_span_nm(parameter: Parameter) -> float:
+        """Of the windows that follow it, which in a survey may be few."""
+        ends_nm = [
+            nm for segment in segments if parameter.name in segment.optical.values() for nm in segment.optics.window_nm
+        ]
+        return max(ends_nm) - min(ends_nm) if ends_nm else segments[0].pixels.span_nm
 
     def reach(parameter: Parameter) -> float:
         value, part = point.values[parameter.name], parameter.part
         fwhm_nm = min(widths_nm) if part is None else widths_nm[part]
-        span_nm = whole_nm if part is None else segments[part].pixels.span_nm
         match parameter.kind:
             case "temperature":
                 return 0.8 * value
@@ -88,9 +92,9 @@ def list_reaches(objective: Objective, point: Point, parameters: list[Parameter]
             case "width" | "length":
                 return 0.3 * max(fwhm_nm, abs(value))
             case "axis":
-                return 0.5 * fwhm_nm / (span_nm / 2) ** AXIS.index(parameter.key)
+                return 0.5 * fwhm_nm / (measure_span_nm(parameter) / 2) ** AXIS.index(parameter.key)
             case "slope":
-                return 0.3 / span_nm
+                return 0.3 / measure_span_nm(parameter)
             case "share":
                 return 0.2
             case "level":

@@ -36,7 +36,10 @@ class Solution:
     @cached_property
     def terms(self) -> Terms:
         """To start from where this fit ended."""
-        return self.problem.terms_at(self.point.values, self.outliers)
+        terms = self.problem.terms_at(self.point.values, self.outliers)
+        for index, where in enumerate(self.problem.slices) if self.objective.effects else ():
+            terms = terms.with_part(index, noise=weights.measure_noise_level(self.objective.weights[where]))
+        return terms
 
     @cached_property
     def used(self) -> Bools:

@@ -14,7 +14,12 @@ from tfit.fitting.solver.objective import Objective, Point
 from tfit.fitting.solver.outliers import find_outliers
 from tfit.fitting.solver.sizes import estimate_effects
 from tfit.fitting.solver.solution import Solution
-from tfit.fitting.solver.weights import estimate_weights, measure_correlation_sigmas, measure_misfit
+from tfit.fitting.solver.weights import (
+    estimate_weights,
+    measure_correlation_sigmas,
+    measure_misfit,
+    measure_noise_level,
+)
 
 # Tolerances of a descent, in chi-square.
 ROUGHLY, CLOSELY, EXACTLY = 4.0, 0.1, 0.01
@@ -24,6 +29,9 @@ _MOST_OUTLIER_ROUNDS = 8
 _MOST_REWEIGHTINGS, _ROUGH_REWEIGHTINGS = 12, 3
 _PARAMETERS_A_TOLERANCE = 10
 _REAL_SLACK = 1.5
+# On the first weights, which take every departure for noise. From too little noise the rounds arrive at once; from too
+# much they creep, or stay where nothing can be told from it.
+_FIRST_BOLDNESS = 4.0
 LOOSE = 0.03  # relative sigma of a temperature
 _STRUCTURED_SIGMAS = 4.0  # of the residual's autocorrelation
 _CORNERS_K = ((10_000.0, 500.0), (1500.0, 2000.0), (8000.0, 10_000.0))  # Tv, Tr
@@ -150,9 +158,9 @@ def descend_reweighting(
         objective, point = begin_fit(problem, start or {}, like.weights, like.effects)
     else:
         objective, point = begin_fit(problem, start or {}, (problem.usable & ~marks) * _level_segments(problem))
+        if problem.terms.real:
+            objective, point = _weigh_first(point, marks)
         objective, point = reweigh_point(point, marks)
-        if problem.terms.real:  # the first weights took the continuum for noise
-            objective, point = reweigh_point(point, marks)
     descent = descend(objective, point, rough)
     for round_ in range(1, rounds):
         if not problem.settings.keep_outliers:
@@ -179,6 +187,15 @@ def reweigh_point(point: Point, marks: Bools) -> tuple[Objective, Point]:
     weights = estimate_weights(problem, point, problem.usable & ~marks)
     effects = estimate_effects(Solution(objective, point, False, marks), weights) if problem.terms.real else None
     return objective.reweighted(weights, point, effects)
+
+
+def _weigh_first(point: Point, marks: Bools) -> tuple[Objective, Point]:
+    """A real spectrum's first residual still holds every departure, so its noise starts where the terms say."""
+    objective, problem = point.objective, point.objective.problem
+    weights = estimate_weights(problem, point, problem.usable & ~marks)
+    for part, where in zip(problem.terms.parts, problem.slices, strict=True):
+        weights[where] *= measure_noise_level(weights[where]) / part.noise if part.noise else _FIRST_BOLDNESS
+    return objective.reweighted(weights, point, estimate_effects(Solution(objective, point, False, marks), weights))
 
 
 def _pick_best_minimum(found: Descent, wary: bool) -> tuple[Descent, tuple[Point, ...]]:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from tfit.arrays import Bools, Floats
 from tfit.fitting.problem.problem import Problem
@@ -14,6 +15,7 @@ _ROBUST_DOF = 3.0
 _ROBUST_SHARE = 0.632  # of Gaussian noise's variance that Student's t with three degrees of freedom reports
 
 _SMOOTHING_FWHM = VARIANCE_PER_FWHM2**0.5  # the standard deviation of the Gaussian that stands for the slit
+_SPREAD_FWHM = 0.6  # the standard deviation over which a real spectrum's variance is averaged
 _LEAST_VARIANCE = 0.15  # of the mean, so that misfit at the peaks cannot leave the fit to the dark pixels
 _BEST_ACCURACY = 0.002  # of a window's whole signal: a change so small counts for at most one in chi-square
 _LEAST_FREEDOM = 0.5  # the share of the independent values that is taken to be left, however many the parameters
@@ -36,17 +38,34 @@ def estimate_weights(problem: Problem, point: Point, used: Bools) -> Floats:
     """
     scatter, residuals = np.empty(used.size), _remove_effects(point)
     for index, (segment, where) in enumerate(zip(problem.segments, problem.slices, strict=True)):
-        residual, sigma = residuals[where], segment.pixels.sigma
-        if sigma is None:
-            scatter[where] = np.sqrt(estimate_variance(residual, point.signal[where], used[where]))
-        else:
+        residual, signal, sigma = residuals[where], point.signal[where], segment.pixels.sigma
+        if sigma is not None:
             alone = len(problem.segments) == 1  # then lmfit's chi-square stays that of the user's errors
             scatter[where] = sigma * (1.0 if alone else np.sqrt(np.mean((residual / sigma)[used[where]] ** 2)) or 1.0)
+        elif problem.terms.real:
+            fwhm_pixels = segment.line_width_nm(point.values) / segment.pixels.step_nm
+            scatter[where] = _estimate_scatter_with_misfit(residual, signal, used[where], fwhm_pixels)
+        else:
+            scatter[where] = np.sqrt(estimate_variance(residual, signal, used[where]))
         if problem.terms.real:
             scatter[where] = np.maximum(scatter[where], math.sqrt(_LEAST_VARIANCE * np.mean(scatter[where] ** 2)))
-            rows = (np.array([residual, point.signal[where]]) / scatter[where])[:, used[where]]
+            rows = (np.array([residual, signal]) / scatter[where])[:, used[where]]
             scatter[where] *= math.sqrt(measure_smooth_noise(point, index, *rows))
     return used / scatter
+
+
+def _estimate_scatter_with_misfit(residual: Floats, signal: Floats, used: Bools, fwhm_pixels: float) -> Floats:
+    """A fit must not be able to excuse what it misses as noise, and so miss it the more.
+
+    So a few large residuals, as at a band's head, do not count. Nor can a line's flanks be noisier than its top.
+    """
+    variance = estimate_variance(residual, signal, used, robust=True)
+    return np.sqrt(ndimage.gaussian_filter1d(variance, _SPREAD_FWHM * fwhm_pixels, mode="nearest"))
+
+
+def measure_noise_level(weights: Floats) -> float:
+    """The geometric mean of the scatter that these weights stand for."""
+    return math.exp(-np.log(weights[weights > 0]).mean())
 
 
 def measure_smooth_noise(point: Point, index: int, residual: Floats, signal: Floats) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -27,6 +28,7 @@ STRENGTH_TRENDS = {"Tr": 0.01, "Tv": 0.02}
 _LOST_HOLD = 2.5  # times the fit's own sigma
 _INSIGNIFICANT_RISE = 9.0  # in chi-square: three sigma
 _TEMPERING = 2.0  # of the evidence, which under a misfit changes by such a factor with harmless changes to the data
+_NOTABLE_SIGMAS = 0.3  # a smaller move widens a bar by under 5 %
 LEAST_SHARE = 0.07  # of a move; a model that counts for less gets no row
 _NEGLIGIBLE_MOVE = 0.002  # of a temperature: a tail that could do no more is not worth a refit
 
@@ -44,8 +46,17 @@ class Alternative:
     fitted: Solution | None = None  # if that has been done already
 
 
+class Estimated(NamedTuple):
+    """An alternative whose moves are known without a refit, by the parameters' names."""
+
+    source: str
+    change: str
+    moves: Mapping[str, float]
+    evidence: float  # as 2 log odds
+
+
 def list_variations(
-    uncertainty: Uncertainty, followed: Followed, more: Sequence[Alternative] = ()
+    uncertainty: Uncertainty, followed: Followed, more: Sequence[Alternative] = (), estimated: Sequence[Estimated] = ()
 ) -> tuple[Variation, ...]:
     solution, problem = uncertainty.solution, uncertainty.solution.problem
     names, values = [name for roles in followed.values() for name in roles.values()], solution.point.values
@@ -73,7 +84,25 @@ def list_variations(
             rows.append(Variation(alternative.source, alternative.change, moves_K))
     if problem.settings.model != "plain":
         rows.append(_tilt_strengths(solution, followed))
-    return tuple(rows)
+    return (*rows, *_keep_largest(uncertainty, followed, estimated))
+
+
+def _keep_largest(uncertainty: Uncertainty, followed: Followed, estimated: Sequence[Estimated]) -> list[Variation]:
+    """Of these many alternatives, those that move some temperature the most, and by a notable part of its sigma."""
+    rows = []
+    for source, change, moves, evidence in estimated:
+        share = weigh_move(evidence)
+        moves_K = {
+            system: {role: share * moves[name] for role, name in roles.items()} for system, roles in followed.items()
+        }
+        rows.append(Variation(source, change, moves_K))
+    kept = []
+    for system, roles in followed.items() if rows else ():
+        for role, name in roles.items():
+            sizes_K = [abs(row.moves_K[system][role]) for row in rows]
+            if max(sizes_K) > _NOTABLE_SIGMAS * uncertainty.sigma(name):
+                kept.append(int(np.argmax(sizes_K)))
+    return [rows[index] for index in sorted(set(kept))]
 
 
 def weigh_move(evidence: float) -> float:

@@ -25,6 +25,7 @@ _SOURCES = {
     "response": "another response",
     "other systems": "a further band system",
     "plasma": "another model",
+    "details": "a detail that the data leave open",
     "noise": "another model of the noise",
 }
 
