@@ -143,7 +143,7 @@ def _look_quickly(
     """A window's model, with the optics of a known one; None if a first look shows no further system in it."""
     if not (possible := list_visible_systems(recording, window_nm, candidates)):
         return None
-    like = known and known.slit | {"shift_nm": known.shift_nm}
+    like = known.slit | {"shift_nm": known.shift_nm} if known else None
     first, *_ = start.find_starts(recording, window_nm, possible, like)
     promising = first.cost < _PROMISING and set(first.terms.parts[0].systems) - found
     if not (promising or recording.settings.datasets):
