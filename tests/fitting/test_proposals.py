@@ -102,7 +102,7 @@ class TestJoins:
 
     def test_an_abrupt_step_is_proposed_and_a_gradual_one_is_not(self):
         assert self.propose(X, X > 391) == [391.0]
-        assert 391.0 not in self.propose(X, 1 + np.tanh((X - 391) / 0.4))
+        assert not any(390 < at_nm < 392 for at_nm in self.propose(X, 1 + np.tanh((X - 391) / 0.4)))
 
     @pytest.mark.parametrize("at_nm", [380.2, 394.8])
     def test_a_step_at_an_end_could_stand_in_for_a_line(self, at_nm):
