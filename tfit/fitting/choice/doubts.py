@@ -8,7 +8,7 @@ from tfit.fitting.choice.evidence import weigh_evidence
 from tfit.fitting.choice.forward import score_proposals
 from tfit.fitting.choice.joins import propose_joins
 from tfit.fitting.choice.lines import propose_lines
-from tfit.fitting.choice.optics import propose_optics
+from tfit.fitting.choice.optics import propose_optics, propose_tails
 from tfit.fitting.choice.proposal import word_term
 from tfit.fitting.choice.systems import find_hinted_systems
 from tfit.fitting.diagnostics.detection import measure_credibility
@@ -20,6 +20,14 @@ from tfit.fitting.uncertainty.scores import Extension
 _CLOSE_HINT = 0.5  # of a term's evidence: one that promises less cannot take its place
 _GAIN_DOUBT = 2.0  # under a misfit, the gain of a term changes by such a factor with harmless changes to the data
 _LEAST_CALL = 0.4  # of a move, for a term that stayed out: many do, and each takes time
+# In the budget, by kind of term.
+_SOURCES = {
+    **dict.fromkeys(("line", "line in a band", "broad line", "line width"), "lines"),
+    **dict.fromkeys(("hot group", "absorption"), "plasma"),
+    **dict.fromkeys(("axis", "own optics"), "axis"),
+    "tail": "apparatus",
+    "join": "response",
+}
 
 
 def list_doubts(uncertainty: Uncertainty) -> list[Alternative]:
@@ -40,14 +48,14 @@ def list_close_calls(uncertainty: Uncertainty) -> list[Estimated]:
     for key, gain, moves in list_losses(uncertainty):
         # However well a broad line fits, it may be no more than the band's own error.
         evidence = 0.0 if key.kind == "broad line" else -weigh_evidence(key.kind, gain / _GAIN_DOUBT)
-        calls.append(Estimated("details", f"without {word_term(key)}", moves, evidence))
+        calls.append(Estimated(_SOURCES[key.kind], f"without {word_term(key)}", moves, evidence))
     lines = propose_lines(solution, uncertainty.unexplained)
     for proposal, gain in score_proposals(
-        uncertainty, [*lines, *propose_joins(uncertainty), *propose_optics(solution)]
+        uncertainty, [*lines, *propose_joins(uncertainty), *propose_optics(solution), *propose_tails(solution)]
     ):
         if weigh_move(evidence := weigh_evidence(proposal.key.kind, gain * _GAIN_DOUBT)) > _LEAST_CALL:
             moves = Extension(uncertainty, proposal.shape[None]).moves()
-            calls.append(Estimated("details", f"with {word_term(proposal.key)}", moves, evidence))
+            calls.append(Estimated(_SOURCES[proposal.key.kind], f"with {word_term(proposal.key)}", moves, evidence))
     return calls
 
 
@@ -59,7 +67,7 @@ def _doubt_faint_systems(uncertainty: Uncertainty) -> Iterator[Estimated]:
             gain = measure_credibility(uncertainty, system) * DETECTION_SIGMAS**2
             moves = dict.fromkeys(values, 0.0) | {name: LOOSEST * values[name] for name in roles.values()}
             evidence = -weigh_evidence("system", gain / _GAIN_DOUBT)
-            yield Estimated("details", f"{system} only just shows", moves, evidence)
+            yield Estimated("other systems", f"{system} only just shows", moves, evidence)
 
 
 def _doubt_systems(uncertainty: Uncertainty) -> list[Alternative]:
@@ -83,7 +91,9 @@ def _doubt_plasma(uncertainty: Uncertainty) -> list[Alternative]:
             (f"{word_term(rival.key)} in place of {word_term(simpler.key)}", rival) for rival in _try_stand_ins(simpler)
         ]
     return [
-        Alternative("plasma", words, rival.solution.terms, evidence=rival.evidence, fitted=rival.solution)
+        Alternative(
+            _SOURCES[rival.key.kind], words, rival.solution.terms, evidence=rival.evidence, fitted=rival.solution
+        )
         for words, rival in tried
     ]
 

@@ -17,8 +17,9 @@ from tfit.radiation.model import AXIS
 
 _TRIED_DEGREE = 4  # of the baseline, as signs of a continuum
 _AXIS_DEGREES_AT_ONCE = 2
-_SIDES = {"blue": -1, "red": 1}
-_START_TAIL = 0.15  # of the light
+# Where a tail starts: by its length in line widths, negative to the blue, its share of the light. Coma makes the short
+# ones, and scattered light the long.
+_TAILS = {-1.0: 0.15, 1.0: 0.15, -4.0: 0.04, 4.0: 0.04}
 
 
 def propose_departures(solution: Solution) -> Iterator[Proposal]:
@@ -59,19 +60,21 @@ def propose_optics(solution: Solution) -> Iterator[Proposal]:
 
 def propose_tails(solution: Solution) -> Iterator[Proposal]:
     """Of the slit function, to the blue and to the red. One that is there may give way to one on the other side."""
-    problem, shapes = solution.problem, dict[Key, Floats]()
+    problem, shapes = solution.problem, dict[tuple[Key, float], Floats]()
     for index, evaluation in enumerate(solution.point.evaluations):
         settings = problem.recordings[problem.terms.parts[index].recording].settings
         stated = settings.constrained & {"tail", "tail_nm"} or {*settings.fix, *settings.tie} & {*SLIT}
         if settings.instrument or stated:
             continue
-        sides = [side for side, sign in _SIDES.items() if sign * evaluation.values.get("tail_nm", 0.0) <= 0]
-        changes = [evaluation.apparatus.tail_slope(_SIDES[side] * solution.line_width_nm(index)) for side in sides]
-        for side, slope in zip(sides, evaluation.through(solution.amplitudes(index), changes), strict=True):
-            key = Key("tail", find_owner(problem.terms, index, "tail"), side)
-            shapes.setdefault(key, np.zeros(problem.usable.size))[problem.slices[index]] = slope
-    for key, shape in shapes.items():
-        starts = {"tail": _START_TAIL, "tail_nm": _SIDES[str(key.which)] * solution.line_width_nm(key.part or 0)}
+        lengths = [length for length in _TAILS if length * evaluation.values.get("tail_nm", 0.0) <= 0]
+        changes = [evaluation.apparatus.tail_slope(length * solution.line_width_nm(index)) for length in lengths]
+        for length, slope in zip(lengths, evaluation.through(solution.amplitudes(index), changes), strict=True):
+            key = Key("tail", find_owner(problem.terms, index, "tail"), "blue" if length < 0 else "red")
+            shapes.setdefault((key, length), np.zeros(problem.usable.size))[problem.slices[index]] = slope
+    for (key, length), shape in shapes.items():
+        starts = {"tail": _TAILS[length], "tail_nm": length * solution.line_width_nm(key.part or 0)}
+        # At its usual share, so that the risk of each can be compared.
+        shape *= _TAILS[length] / max(_TAILS.values())
         yield Proposal(key, shape, partial(Terms.with_values, part=key.part, values=starts), positive=True)
 
 

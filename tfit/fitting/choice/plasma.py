@@ -144,8 +144,9 @@ def _propose_constants(solution: Solution, system: str) -> Iterator[Proposal]:
 
 
 def _swap_constants(dataset: Dataset, least_K: float, terms: Terms) -> Terms:
+    """Free levels may have made up for the old constants, so they start afresh."""
     starts = dict.fromkeys(terms.temperatures(dataset.system), least_K) if least_K else {}
-    return terms.with_dataset(dataset).with_values(None, starts)
+    return hold_levels(dataset.system, terms).with_dataset(dataset).with_values(None, starts)
 
 
 def _propose_absorption(solution: Solution, system: str) -> Iterator[Proposal]:

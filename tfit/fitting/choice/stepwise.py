@@ -109,6 +109,8 @@ class _Search:
         picks = pick_terms(uncertainty, self._is_closed) if may_add else []
         if not solution.problem.terms.real:
             return bool(picks) and self._refit(make_real(solution.terms))
+        if may_prune and self._plasma and not (picks or self._looked_closely):
+            return self._look_closely()
         if may_add and may_prune and self._plasma and self._add_rival_term(uncertainty, picks):
             return True
         terms = self._adjust_levels() if may_add and self._plasma else solution.terms
@@ -116,8 +118,6 @@ class _Search:
         if may_add and may_prune and not (picks or removals) and self._try_hinted_systems(uncertainty):
             return True
         if may_prune and not (picks or removals or terms is not solution.terms):
-            if self._plasma and not self._looked_closely:
-                return self._look_closely()
             removals = backward.find_unearned(uncertainty)
         for apply in (*(pick.proposal.apply for pick in picks), *(removal.apply for removal in removals)):
             terms = apply(terms)
@@ -136,7 +136,7 @@ class _Search:
         return terms
 
     def _look_closely(self) -> bool:
-        """Once, before anything is dropped: a rough fit's noise still holds much of what its last terms explain."""
+        """Once, before the close decisions: a rough fit's noise still holds much of what its last terms explain."""
         self._looked_closely = True
         return self._refit(self.solution.terms, CLOSELY)
 

@@ -88,7 +88,7 @@ def list_variations(
 
 
 def _keep_largest(uncertainty: Uncertainty, followed: Followed, estimated: Sequence[Estimated]) -> list[Variation]:
-    """Of these many alternatives, those that move some temperature the most, and by a notable part of its sigma."""
+    """Of these many alternatives, those of each source that move some temperature the most, if notably."""
     rows = []
     for source, change, moves, evidence in estimated:
         share = weigh_move(evidence)
@@ -96,13 +96,13 @@ def _keep_largest(uncertainty: Uncertainty, followed: Followed, estimated: Seque
             system: {role: share * moves[name] for role, name in roles.items()} for system, roles in followed.items()
         }
         rows.append(Variation(source, change, moves_K))
-    kept = []
-    for system, roles in followed.items() if rows else ():
+    largest: dict[tuple[str, str], Variation] = {}  # by source and parameter
+    for system, roles in followed.items():
         for role, name in roles.items():
-            sizes_K = [abs(row.moves_K[system][role]) for row in rows]
-            if max(sizes_K) > _NOTABLE_SIGMAS * uncertainty.sigma(name):
-                kept.append(int(np.argmax(sizes_K)))
-    return [rows[index] for index in sorted(set(kept))]
+            for row in sorted(rows, key=lambda row: abs(row.moves_K[system][role])):
+                if abs(row.moves_K[system][role]) > _NOTABLE_SIGMAS * uncertainty.sigma(name):
+                    largest[row.source, name] = row
+    return [row for row in rows if any(row is kept for kept in largest.values())]
 
 
 def weigh_move(evidence: float) -> float:

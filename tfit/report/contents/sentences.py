@@ -25,7 +25,7 @@ _SOURCES = {
     "response": "another response",
     "other systems": "a further band system",
     "plasma": "another model",
-    "details": "a detail that the data leave open",
+    "lines": "an atomic line more or less",
     "noise": "another model of the noise",
 }
 
