@@ -31,7 +31,7 @@ def reference():
 
 
 def same(found, reference):
-    return abs(found.value - reference.value) < 0.1 * reference.sigma and 0.9 < found.sigma / reference.sigma < 1.1
+    return abs(found.value - reference.value) < 0.15 * reference.sigma and 0.9 < found.sigma / reference.sigma < 1.1
 
 
 @few

@@ -136,7 +136,7 @@ class _Search:
         return terms
 
     def _look_closely(self) -> bool:
-        """Once, before the close decisions: a rough fit's noise still holds much of what its last terms explain."""
+        """Before the close decisions, and after each new system: a rough fit takes what that explains for noise."""
         self._looked_closely = True
         return self._refit(self.solution.terms, CLOSELY)
 
@@ -180,6 +180,7 @@ class _Search:
         tidy = terms.tidied(problem.settings.datasets)
         if len(tidy.parts) < len(terms.parts):  # the keys count parts
             self._spent.clear()
+        self._looked_closely &= len(tidy.datasets) <= len(problem.terms.datasets)
         self.solution = settle(pose(problem.recordings, tidy, strict=False), tolerance, self.solution)
         return True
 
