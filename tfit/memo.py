@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 Kept = TypeVar("Kept")
 
 # The lines that one model draws must fit several times over. Six systems in ten windows take about 5 MB.
-MOST_BYTES = 48 * 1024**2
+MOST_BYTES = 32 * 1024**2
 _ENTRY_BYTES = 1024  # for the key and the objects around the arrays, so that empty results also count
 
 _memos: list[Any] = []

@@ -40,7 +40,7 @@ from tfit.errors import InputError
 if TYPE_CHECKING:
     from tfit.fitting.settings import Settings
     from tfit.series.run import Request
-    from tfit.series.sources import Inputs
+    from tfit.series.sources import Inputs, Unreadable
     from tfit.series.storage import Output
     from tfit.series.watch import Watch
     from tfit.spectrum import Spectrum
@@ -87,8 +87,6 @@ def run(args: argparse.Namespace) -> int:
 
     from tfit.molecule.catalogue import systems
     from tfit.molecule.systems import resolve_system_name
-    from tfit.series.run import open_output
-    from tfit.series.sample import PROBES
     from tfit.series.sources import Inputs
     from tfit.series.watch import Watch
 
@@ -106,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
     watch = Watch.of(bool(args.watch and args.files), args.files, args.idle if args.files else None, reading, skip)
     inputs = Inputs(watch or _order_files(args), reading, skip, average, (args.saturation or [None])[-1])
     _check_targets(args, [*inputs.paths, *read])
-    output = open_output(args.output, bool(args.resume), bool(args.overwrite))
+    output = _open_output(args)
     radial.make_geometry(args)  # which refuses options that do not go together
     files = _open_joint_files(args, inputs) if args.joint and args.files else []
     if not files:
@@ -116,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
         settings = _make_settings(
             args,
             options.gather_keywords(args)[0],
-            lambda: inputs.open_scattered(PROBES),
+            lambda: _open_probes(inputs),
             reading,
             bool(spectrum or args.abel),
         )
@@ -127,6 +125,20 @@ def run(args: argparse.Namespace) -> int:
         logging.getLogger("tfit").info(f"Wrote {args.save_settings}.")
         return 0
     return _fit_one(args, files, output) if files else _fit_many(args, inputs, settings, output, watch)
+
+
+def _open_output(args: argparse.Namespace) -> Output | None:
+    if not (args.output or args.resume):
+        return None  # and the code for series is not loaded
+    from tfit.series.run import open_output
+
+    return open_output(args.output, bool(args.resume), bool(args.overwrite))
+
+
+def _open_probes(inputs: Inputs) -> Iterable[Spectrum | Unreadable]:
+    from tfit.series.sample import PROBES
+
+    return inputs.open_scattered(PROBES)
 
 
 def _order_files(args: argparse.Namespace) -> list[str]:
@@ -218,11 +230,12 @@ def _make_settings(
 def _fit_one(args: argparse.Namespace, files: list[tuple[Spectrum, Settings]], output: Output | None) -> int:
     from tfit.fitting.fit import fit_all
     from tfit.fitting.pooling.consensus import free_shared_parameters
-    from tfit.series.run import write_one
 
     result = fit_all([(spectrum, free_shared_parameters(settings, args.share or ())) for spectrum, settings in files])
     try:
         if output:
+            from tfit.series.run import write_one
+
             write_one(result, output, args.coordinate)
         outputs.write_result(args, result)
     finally:  # files first, since a closed pipe ends the command

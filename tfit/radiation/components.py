@@ -215,4 +215,5 @@ def draw_template(emitters: Emitters, canvas: Canvas, Tv: float, Tr: float) -> n
     sticks = kernels.deposit_template(
         lines.wavelength_nm, lines.intensity(Tv, Tr), grid.node_nm, grid.node_cell, grid.size
     )
-    return fft.rfft(sticks * grid.cells_per_nm) * grid.voigt(emitters.doppler_variance_per_K(canvas.centre_nm) * Tr)
+    doppler = grid.voigt(emitters.doppler_variance_per_K(canvas.centre_nm) * Tr)
+    return (fft.rfft(sticks * grid.cells_per_nm) * doppler).astype(np.complex64)  # a survey keeps over a thousand

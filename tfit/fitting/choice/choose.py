@@ -31,11 +31,11 @@ def choose_model(recordings: Sequence[Recording]) -> Solution:
         return _fit_recognised_plainly(recordings)
     if not stated.has_stated_physics(settings):
         solution = _choose_terms(recordings)
-        return _finish_fit(solution, hopeful=_shows_a_system(solution))
+        return _finish_fit(solution) if _shows_a_system(solution) else solution
     simpler = [stated.remove_stated_physics(recording) for recording in recordings]
     solution = _choose_terms(simpler, one_sequence=settings.populations == "rotational")
     if not solution.point.signal.any():
-        return _finish_fit(solution, hopeful=False)
+        return solution
     return stated.add_stated_physics(recordings, _order_systems(solution))
 
 
@@ -54,16 +54,16 @@ def _choose_terms(recordings: Sequence[Recording], one_sequence: bool = False) -
     return refine_model(recordings, _join_pieces(pieces))
 
 
-def _finish_fit(rough: Solution, hopeful: bool) -> Solution:
-    """The search's fits are rough. Only a `hopeful` one gets a search for other minima, and its constraints checked."""
+def _finish_fit(rough: Solution) -> Solution:
+    """The search's fits are rough. A constraint on a parameter that the model lacks is refused here."""
     recordings = rough.problem.recordings
     if rough.origin is not None:  # it was finished already
-        if hopeful and rough.problem.settings.constrained:
+        if rough.problem.settings.constrained:
             pose(recordings, rough.origin)
         return rough
-    solution = solve(pose(recordings, _order_systems(rough), strict=hopeful), wary=hopeful)
+    solution = solve(pose(recordings, _order_systems(rough)))
     # The closer fit may show that the levels are nearer to Boltzmann's, or further from it, than they seemed.
-    terms = adjust_levels(solution, solution.terms) if hopeful else solution.terms
+    terms = adjust_levels(solution, solution.terms)
     return solution if terms is solution.terms else solve(pose(recordings, terms))
 
 
@@ -74,7 +74,7 @@ def list_considered_systems(recordings: Sequence[Recording]) -> tuple[str, ...]:
 
 
 def _shows_a_system(solution: Solution) -> bool:
-    """A constraint may name a system that was not recognised in a blank frame."""
+    """Otherwise there is nothing to finish, and a constraint may well name a system that was not recognised."""
     return bool(solution.problem.named or detection.list_found_systems(Uncertainty.of(solution)))
 
 

@@ -1,6 +1,7 @@
 """From a problem's start values to its minimum: set outliers aside, weigh the pixels, descend, finish with lmfit."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from tfit.fitting.problem.problem import Problem
 from tfit.fitting.solver.descent import Descent, descend, take_step
 from tfit.fitting.solver.effects import Effects
 from tfit.fitting.solver.linear import pseudoinverse
-from tfit.fitting.solver.minimiser import minimise
 from tfit.fitting.solver.objective import Objective, Point
 from tfit.fitting.solver.outliers import find_outliers
 from tfit.fitting.solver.sizes import estimate_effects
@@ -52,7 +52,7 @@ def finish_fit(descent: Descent, marks: Bools, start: Mapping[str, float], wary:
     if best is not descent:
         best, marks = descend_reweighting(problem, CLOSELY, best.point.values, marks, best.objective)
         rivals = tuple(best.objective(point.values) for point in rivals)
-    final, result = minimise(best)
+    final, result = _minimise(best)
     return Solution(final.objective, final.point, final.converged, marks, problem.terms_at(start), result, rivals)
 
 
@@ -126,9 +126,16 @@ def finish_plain_fit(rough: Descent, marks: Bools, wary: bool = True) -> Solutio
     problem = rough.objective.problem
     weights = estimate_weights(problem, rough.point, problem.usable & ~marks)
     best, rivals = _pick_best_minimum(descend(*rough.objective.reweighted(weights, rough.point), ROUGHLY), wary)
-    final, result = minimise(best)
+    final, result = _minimise(best)
     origin = problem.terms_at(rough.point.values, marks)
     return Solution(final.objective, final.point, final.converged, marks, origin, result, rivals)
+
+
+def _minimise(descent: Descent) -> tuple[Descent, Any]:
+    """lmfit takes most of a second to import, which a file with no band is spared."""
+    from tfit.fitting.solver.minimiser import minimise
+
+    return minimise(descent)
 
 
 def _level_segments(problem: Problem) -> Floats:
