@@ -20,7 +20,7 @@ class Fitter:
     Example:
         >>> fitter = tfit.Fitter("CN")
         >>> frames = [tfit.read(tfit.example("cn_synthetic.csv"))] * 2
-        >>> [round(fitter.fit(each).Tr.value, -3) for each in frames]
+        >>> [round(fitter.fit(frame).Tr.value, -3) for frame in frames]
         [5000.0, 5000.0]
     """
 

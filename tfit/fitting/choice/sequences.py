@@ -74,11 +74,12 @@ def merge_windows(windows: Sequence[Span]) -> list[list[float]]:
         elif hi_nm - joined[-1][1] > _NARROWEST_GAP_NM:
             joined.append([joined[-1][1], hi_nm])
     for lo_nm, hi_nm in sorted(
-        (window for window in windows if window[1] - window[0] > _WHOLE_FILE_NM), key=lambda each: each[1] - each[0]
+        (window for window in windows if window[1] - window[0] > _WHOLE_FILE_NM),
+        key=lambda window: window[1] - window[0],
     ):
-        ends = [-np.inf, *(end for each in joined for end in each), np.inf]
+        ends = [-np.inf, *(end for span in joined for end in span), np.inf]
         gaps = ([max(lo_nm, start), min(hi_nm, end)] for start, end in zip(ends[::2], ends[1::2], strict=True))
-        joined = sorted([*joined, *(each for each in gaps if each[1] - each[0] > 2 * _NARROWEST_GAP_NM)])
+        joined = sorted([*joined, *(gap for gap in gaps if gap[1] - gap[0] > 2 * _NARROWEST_GAP_NM)])
     return joined
 
 

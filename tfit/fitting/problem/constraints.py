@@ -44,10 +44,15 @@ def apply_constraints(
 
     defaults = dict(found)
     steps = (
-        (dict.fromkeys(settings.free), lambda each, _: each),
-        (settings.bounds, lambda each, ends: _apply_bounds(defaults[each.name], *ends)),
+        (dict.fromkeys(settings.free), lambda parameter, _: parameter),
+        (settings.bounds, lambda parameter, ends: _apply_bounds(defaults[parameter.name], *ends)),
         (settings.fix, _apply_fixes),
-        (settings.tie, lambda each, text: _apply_ties(each, Tie.parse(each.name, text, partial(source, each.name)))),
+        (
+            settings.tie,
+            lambda parameter, text: _apply_ties(
+                parameter, Tie.parse(parameter.name, text, partial(source, parameter.name))
+            ),
+        ),
     )
     for constraints, change in steps:
         for given, value in widest_first(constraints):

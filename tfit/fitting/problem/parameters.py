@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,23 @@ UNNAMED_RANGE_K = (150.0, 30_000.0)
 SHIFT_RANGE_NM = 1.5
 _LARGEST_STRETCH = 0.05  # and no higher term of the axis moves the window's ends by more than this does
 _LEAST_GAUSS_NM = 1e-5  # a Gaussian width has no slope at zero
+# `solver.descent.list_reaches` says how far a step may take each. The last two are linear.
+Kind = Literal[
+    "temperature",
+    "shift",
+    "position",
+    "width",
+    "length",
+    "axis",
+    "slope",
+    "share",
+    "level",
+    "shape",
+    "depth",
+    "amplitude",
+    "baseline",
+]
+OF_EACH_WINDOW = ("response_tilt",)  # the optical parameters that the windows of a survey never share
 _UNITS = {"temperature": "K", "shift": "nm", "width": "nm", "position": "nm", "length": "nm"}
 
 
@@ -33,7 +51,7 @@ class Parameter:
     """
 
     name: str
-    kind: str
+    kind: Kind
     value: float = 0.0
     lo: float = -math.inf
     hi: float = math.inf

@@ -13,6 +13,7 @@ from tfit.errors import InputError
 from tfit.fitting.problem import populations, priors
 from tfit.fitting.problem.constraints import apply_constraints
 from tfit.fitting.problem.parameters import (
+    OF_EACH_WINDOW,
     OPTIONAL,
     SLIT,
     TEMPERATURE_RANGE_K,
@@ -82,7 +83,7 @@ def find_owner(terms: Terms, index: int, name: str) -> int | None:
     """The part that an optical parameter of this part belongs to; None where a survey shares it."""
     own = terms.parts[index].values
     left_axis, left_width = (name in AXIS and "shift_nm" in own), (name in (*SLIT, "width_slope") and SLIT[0] in own)
-    return index if terms.origin_nm is None or name == "response_tilt" or left_axis or left_width else None
+    return index if terms.origin_nm is None or name in OF_EACH_WINDOW or left_axis or left_width else None
 
 
 class _Builder:

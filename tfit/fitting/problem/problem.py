@@ -52,7 +52,9 @@ class Segment:
         own.pop("width_slope", None)
         axis = np.polynomial.Polynomial([seen.get(name, 0.0) for name in AXIS])
         about_centre = axis(np.polynomial.Polynomial([optics.centre_nm - (optics.origin_nm or optics.centre_nm), 1]))
-        own |= {name: float(each) for name, each in zip(AXIS, about_centre.coef, strict=False) if name in own}
+        own |= {
+            name: float(coefficient) for name, coefficient in zip(AXIS, about_centre.coef, strict=False) if name in own
+        }
         return own
 
     def model(self, values: Mapping[str, float]) -> Model:
@@ -159,7 +161,7 @@ class Problem:
     def spikes(self) -> Bools:
         marks = np.zeros(self.usable.size, bool)
         for part, where in zip(self.terms.parts, self.slices, strict=True):
-            marks[where][[each for each in part.spikes if each < where.stop - where.start]] = True
+            marks[where][[pixel for pixel in part.spikes if pixel < where.stop - where.start]] = True
         return marks & self.usable
 
     def list_priors(self, sizes: Mapping[str, float]) -> dict[str, float]:

@@ -65,7 +65,7 @@ class Tie:
         if isinstance(node, ast.Name):
             return float(values[self.sources[node.id]])
         function = _FUNCTIONS[node.func.id] if isinstance(node, ast.Call) else _OPERATORS[type(node.op)]  # type: ignore[attr-defined]
-        return function(*(self._value(each, values) for each in _list_operands(node)))
+        return function(*(self._value(operand, values) for operand in _list_operands(node)))
 
 
 def order_ties(ties: Mapping[str, Tie]) -> list[tuple[str, Tie]]:
@@ -82,7 +82,7 @@ def _list_words(node: ast.expr) -> list[str]:
         return [node.id]
     if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
         return []
-    return [word for each in _list_operands(node) for word in _list_words(each)]
+    return [word for operand in _list_operands(node) for word in _list_words(operand)]
 
 
 def _list_operands(node: ast.expr) -> list[ast.expr]:

@@ -51,9 +51,9 @@ class MatchedFilter:
             if best.explained > _GOOD_MATCH * (flat @ flat) and best.fwhm_nm < found[-1].fwhm_nm:
                 break  # a good match, and wider lines already match worse
         distinct: list[Candidate] = []
-        for each in sorted(found, key=lambda candidate: -candidate.explained):
-            if len(distinct) < count and not any(are_alike(each, other) for other in distinct):
-                distinct.append(each)
+        for candidate in sorted(found, key=lambda candidate: -candidate.explained):
+            if len(distinct) < count and not any(are_alike(candidate, other) for other in distinct):
+                distinct.append(candidate)
         return distinct
 
     def _matches(self, flat: Floats, trials: list[dict[str, float]], count: int) -> Iterator[Candidate]:

@@ -100,7 +100,7 @@ def begin_fit(
         height = float(np.ptp(problem.intensity))
         pairs = zip(problem.amplitudes, point.shapes, strict=True)
         point = objective(
-            values | {name: problem.parameters[name].clip(height / (each.max() or 1)) for name, each in pairs}
+            values | {name: problem.parameters[name].clip(height / (shape.max() or 1)) for name, shape in pairs}
         )
     return objective, point
 

@@ -171,7 +171,7 @@ def _list_alternatives(uncertainty: Uncertainty, names: Sequence[str]) -> Iterat
     for tail in list_unseen_tails(uncertainty):
         if any(abs(tail.moves[name]) > _NEGLIGIBLE_MOVE * solution.point.values[name] for name in names):
             held = {problem.name_of("tail", part): tail.share for part in tail.lengths_nm}
-            held |= {problem.name_of("tail_nm", part): each for part, each in tail.lengths_nm.items()}
+            held |= {problem.name_of("tail_nm", part): length_nm for part, length_nm in tail.lengths_nm.items()}
             length_nm = next(iter(tail.lengths_nm.values()))
             change = f"{tail.share:.1%} in a {'blue' if length_nm < 0 else 'red'} tail of {abs(length_nm):g} nm"
             yield Alternative("apparatus", change, terms, _fix_values(problem.recordings, held))
@@ -188,7 +188,7 @@ def _list_alternatives(uncertainty: Uncertainty, names: Sequence[str]) -> Iterat
     }
     if tilts:
         held = {problem.name_of("response_tilt", index): tilt for index, tilt in tilts.items()}
-        sizes = "-".join(dict.fromkeys(f"{100 * each:.0f}" for each in (min(tilts.values()), max(tilts.values()))))
+        sizes = "-".join(dict.fromkeys(f"{100 * tilt:.0f}" for tilt in (min(tilts.values()), max(tilts.values()))))
         yield Alternative("response", f"tilted by {sizes}%", terms, _fix_values(problem.recordings, held))
 
 

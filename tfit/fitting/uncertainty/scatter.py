@@ -37,7 +37,7 @@ class Scatter:
     def of(cls, solution: Solution, residual: Floats, basis: Floats) -> "Scatter":
         """From a weighted residual over the used pixels, left by a fit that absorbed whatever lies along `basis`."""
         signal, found = solution.point.signal[solution.used], []
-        ends = accumulate((np.count_nonzero(solution.used[each]) for each in solution.problem.slices), initial=0)
+        ends = accumulate((np.count_nonzero(solution.used[where]) for where in solution.problem.slices), initial=0)
         for where in (slice(*pair) for pair in pairwise(ends)):
             deviation = np.sqrt(estimate_variance(residual[where], signal[where], np.ones(signal[where].size, bool)))
             own = basis[:, where] if where == slice(0, signal.size) else _mostly_within(basis[:, where])

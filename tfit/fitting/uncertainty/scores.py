@@ -101,4 +101,4 @@ def measure_presence(uncertainty: Uncertainty, system: str, index: int, rivals: 
 
 def measure_total_presence(uncertainty: Uncertainty, system: str) -> float:
     """The same over all the segments that hold the system."""
-    return sum(measure_presence(uncertainty, system, each) for each in uncertainty.solution.problem.parts_of(system))
+    return sum(measure_presence(uncertainty, system, index) for index in uncertainty.solution.problem.parts_of(system))

@@ -39,7 +39,7 @@ def list_unseen_tails(uncertainty: Uncertainty) -> list[Tail]:
     for side, shape in zip((-1, 1), shapes, strict=True) if owners else ():
         estimate, sigma = estimate_coefficient(uncertainty, shape)
         if (share := round(min(estimate + sigma, LARGEST_TAIL), 3)) > 0:
-            lengths_nm = {part: side * each for part, each in owners.items()}
+            lengths_nm = {part: side * width_nm for part, width_nm in owners.items()}
             found.append(Tail(share, lengths_nm, predict_bias(uncertainty, -share * shape)))
     return found
 
