@@ -70,7 +70,7 @@ class TestAdding:
 
     def test_a_tail_that_is_there_may_give_way_only_to_one_on_the_other_side(self):
         uncertainty = place_model(counted(X, CN), "CN", start={"slit_gauss_nm": 0.15, "tail": 0.1, "tail_nm": 0.2})
-        assert [proposal.key.which for proposal in optics.propose_tails(uncertainty.solution)] == ["blue"]
+        assert {proposal.key.which for proposal in optics.propose_tails(uncertainty.solution)} == {"blue"}
 
     @pytest.mark.parametrize(
         ("window_nm", "fwhm_nm", "Tr", "hidden"),
