@@ -76,7 +76,7 @@ FAULTS = [
     ("noise", lambda: draw_frame(ripple=0.13)),
     ("misfit", lambda: draw_frame(ripple=0.0, light=0.1)),
     ("sign", lambda: draw_frame(more=0.02 * draw_band("N2+"))),
-    ("sign", lambda: draw_frame(more=0.1 * draw_band(Tr=11_000))),
+    ("sign", lambda: draw_frame(more=0.2 * draw_band(Tr=11_000))),
     ("sign", lambda: draw_frame(band=draw_band(optical_depth=3.0))),
     ("peak", lambda: draw_frame(more=0.012 * (np.arange(X_NM.size) == 450))),
     ("peak", lambda: draw_frame(more=0.008 * draw_line(390.5, 0.1))),

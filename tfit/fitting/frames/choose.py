@@ -129,6 +129,7 @@ class Learner(Frames):
             left=add_peaks((), find_residual_peaks(solution)) if has_misfit else (),
             hints=measure_hints(uncertainty) if terms.real else {},
             remainder=_round_curve(_fill_windows(solution, without_spikes)),
+            noise=tuple(part.noise for part in solution.terms.parts),
             unrivalled=measure_looseness(uncertainty) if is_unrivalled(uncertainty) else {},
         )
 

@@ -30,6 +30,7 @@ class FrameModel:
         left: The peaks that the model leaves of such frames, if that is no white noise.
         hints: What the plasma terms that it lacks would have gained in its own frame, by their names.
         remainder: What it left of its own frame, at each pixel of the windows, with the continuum but no spikes.
+        noise: That of its own frame in each window, as `Part.noise` has it.
         common: The residual that all frames show, at each pixel of the windows, for a signal of unit norm.
         frames: How many went into `common`.
         unrivalled: The temperatures of its own frame, if they were loose and yet had no second minimum.
@@ -44,6 +45,7 @@ class FrameModel:
     left: tuple[Outline, ...] = ()
     hints: dict[str, float] = field(default_factory=dict)
     remainder: tuple[float, ...] = ()
+    noise: tuple[float, ...] = ()
     common: tuple[float, ...] = ()
     frames: int = 0
     unrivalled: Looseness = field(default_factory=dict)
@@ -57,7 +59,7 @@ class FrameModel:
     @classmethod
     def from_dict(cls, data: Any) -> "FrameModel":
         outlines = {name: tuple(map(Outline.from_dict, data[name])) for name in ("beyond", "left")}
-        tuples = {name: tuple(data[name]) for name in ("systems", "remainder", "common")}
+        tuples = {name: tuple(data.get(name, ())) for name in ("systems", "remainder", "noise", "common")}
         anchors = tuple(Anchor(unpack_curve(text)) for text in data.get("anchors", ()))
         return cls(**data | outlines | tuples | {"terms": loaded_terms(data["terms"]), "anchors": anchors})
 

@@ -125,7 +125,11 @@ class Setup:
         intensity = np.full(recording.spectrum.intensity.size, np.nan)
         intensity[self._index] = signal + scale * (baseline + remainder)
         imitation = Recording(replace(recording.spectrum, intensity=intensity), recording.settings)
-        descent, marks = descend_reweighting(self._pose(imitation), ROUGHLY, values)
+        posed = self._pose(imitation)
+        # From another start, a real frame's noise and continuum can settle elsewhere than they did in its own fit.
+        for index, level in enumerate(self.model.noise):
+            posed = replace(posed, terms=posed.terms.with_part(index, noise=scale * level))
+        descent, marks = descend_reweighting(posed, ROUGHLY, values)
         return Uncertainty.of(Solution(descent.objective, descent.point, descent.converged, marks))
 
     def _pose(self, recording: Recording) -> Problem:
