@@ -345,7 +345,7 @@ class TestOmissions:
 
     def test_populations_that_are_measurably_but_only_slightly_odd_are_not_flagged(self):
         cold, hot = self.TWO_GROUPS
-        light = cold + 0.025 * hot + np.random.default_rng(0).normal(0, 0.04 * cold.std(), X.size)
+        light = cold + 0.035 * hot + np.random.default_rng(0).normal(0, 0.04 * cold.std(), X.size)
         uncertainty = fit(light + 1, "N2+", 1e7, start={"Tr_N2p": 500.0}, populations="boltzmann")
         assert Extension(uncertainty, shape_populations(uncertainty.solution, "N2+", "rotational")).significant
         assert omissions.find_odd_populations(uncertainty, "N2+") is None
