@@ -65,7 +65,7 @@ def test_the_architecture_names_real_files_and_functions():
     names = re.findall(r"`([\w./]+)`", (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8"))
     files = [*(ROOT / "tfit").rglob("*.py"), *(ROOT / "docs").glob("*.py")]
     paths = [name for name in names if name.endswith(".py")]
-    assert [path for path in paths if not any(file.match(path) for file in files)] == []
+    assert [path for path in paths if not ((ROOT / path).is_file() or any(file.match(path) for file in files))] == []
     words = {word for file in files for word in re.findall(r"\w+", file.read_text(encoding="utf-8"))}
     identifiers = [name.split(".")[-1] for name in names if name not in paths and "/" not in name and "_" in name]
     assert set(identifiers) - words == {"TFIT_SHARED"}
