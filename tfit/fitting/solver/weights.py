@@ -15,7 +15,7 @@ _ROBUST_DOF = 3.0
 _ROBUST_SHARE = 0.632  # of Gaussian noise's variance that Student's t with three degrees of freedom reports
 
 _SMOOTHING_FWHM = VARIANCE_PER_FWHM2**0.5  # the standard deviation of the Gaussian that stands for the slit
-_SPREAD_FWHM = 0.6  # the standard deviation over which a real spectrum's variance is averaged
+_SPREAD_FWHM = 0.3  # the sigma over which a variance is averaged: just enough to join a line's two flanks
 _LEAST_VARIANCE = 0.15  # of the mean, so that misfit at the peaks cannot leave the fit to the dark pixels
 _BEST_ACCURACY = 0.002  # of a window's whole signal: a change so small counts for at most one in chi-square
 _LEAST_FREEDOM = 0.5  # the share of the independent values that is taken to be left, however many the parameters
