@@ -193,6 +193,7 @@ def test_a_temperature_near_the_end_of_its_default_range_has_run_away(Tr, option
         ({"shift_nm": 1.5}, {}, True),
         ({"shift_nm": 1.47}, {}, False),
         ({"shift_nm": 1.47, "skew": 1.0}, {}, True),
+        ({"shift_nm": 1.47, "skew": 0.1}, {}, False),
         ({"shift_nm": 1.3, "skew": 1.0}, {}, False),
         ({"skew": 1.0}, {"fix": {"shift_nm": 1.47}}, False),
         ({"shift_nm": 0.5}, {"bounds": {"shift_nm": (-0.5, 0.5)}}, True),

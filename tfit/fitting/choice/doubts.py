@@ -1,5 +1,6 @@
 """What the model's choice leaves in doubt: rival models of like evidence, as rows for the budget."""
 
+import math
 from collections.abc import Iterator
 
 from tfit.fitting.choice import rivals
@@ -13,13 +14,15 @@ from tfit.fitting.choice.proposal import word_term
 from tfit.fitting.choice.systems import find_hinted_systems
 from tfit.fitting.diagnostics.detection import measure_credibility
 from tfit.fitting.diagnostics.registry import DETECTION_SIGMAS, LOOSEST
+from tfit.fitting.problem.priors import TAIL_SHARE
 from tfit.fitting.uncertainty.budget import Alternative, Estimated, weigh_move
 from tfit.fitting.uncertainty.covariance import Uncertainty
-from tfit.fitting.uncertainty.scores import Extension
+from tfit.fitting.uncertainty.scores import estimate_coefficient, predict_bias
 
 _CLOSE_HINT = 0.5  # of a term's evidence: one that promises less cannot take its place
 _GAIN_DOUBT = 2.0  # under a misfit, the gain of a term changes by such a factor with harmless changes to the data
 _LEAST_CALL = 0.4  # of a move, for a term that stayed out: many do, and each takes time
+_LARGEST = {"tail": TAIL_SHARE}  # of the terms that have a prior, which the score test does not know
 # In the budget, by kind of term.
 _SOURCES = {
     **dict.fromkeys(("line", "line in a band", "broad line", "line width"), "lines"),
@@ -46,16 +49,18 @@ def list_close_calls(uncertainty: Uncertainty) -> list[Estimated]:
         return []
     calls = list(_doubt_faint_systems(uncertainty))
     for key, gain, moves in list_losses(uncertainty):
-        # However well a broad line fits, it may be no more than the band's own error.
-        evidence = 0.0 if key.kind == "broad line" else -weigh_evidence(key.kind, gain / _GAIN_DOUBT)
+        evidence = -weigh_evidence(key.kind, gain / _GAIN_DOUBT)
         calls.append(Estimated(_SOURCES[key.kind], f"without {word_term(key)}", moves, evidence))
     lines = propose_lines(solution, uncertainty.unexplained)
     for proposal, gain in score_proposals(
         uncertainty, [*lines, *propose_joins(uncertainty), *propose_optics(solution), *propose_tails(solution)]
     ):
         if weigh_move(evidence := weigh_evidence(proposal.key.kind, gain * _GAIN_DOUBT)) > _LEAST_CALL:
-            moves = Extension(uncertainty, proposal.shape[None]).moves()
-            calls.append(Estimated(_SOURCES[proposal.key.kind], f"with {word_term(proposal.key)}", moves, evidence))
+            size = min(estimate_coefficient(uncertainty, proposal.shape)[0], _LARGEST.get(proposal.key.kind, math.inf))
+            moves = predict_bias(uncertainty, -size * proposal.shape)
+            calls.append(
+                Estimated(_SOURCES[proposal.key.kind], f"perhaps with {word_term(proposal.key)}", moves, evidence)
+            )
     return calls
 
 

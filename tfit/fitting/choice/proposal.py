@@ -28,7 +28,7 @@ def word_term(key: Key) -> str:
     """As it is named after "with" or "without"."""
     match key.kind:
         case "tail":
-            return "a tail of the slit"
+            return f"a {key.which} tail of the slit" if key.which else "the slit's tail"
         case "hot group":
             return f"a hot group of {key.which}"
         case "absorption":

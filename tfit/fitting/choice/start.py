@@ -14,7 +14,8 @@ import numpy as np
 from scipy import ndimage
 
 from tfit.arrays import Bools, Floats
-from tfit.features.noise import estimate_local_sigma
+from tfit.features.noise import estimate_local_sigma, estimate_sigma, isolate_noise
+from tfit.features.spikes import bridge_pixels
 from tfit.fitting.choice.mixture import Mixture
 from tfit.fitting.problem.pixels import Pixels, Recording
 from tfit.fitting.problem.pose import pose
@@ -22,6 +23,7 @@ from tfit.fitting.problem.problem import Problem
 from tfit.fitting.problem.terms import Part, Terms
 from tfit.fitting.settings import PLAIN_BASELINE
 from tfit.fitting.solver.multistart import CLIP_QUANTILES
+from tfit.fitting.solver.outliers import LONGEST_DARK_END, mark_dark_ends
 from tfit.fitting.solver.search import Candidate, MatchedFilter, are_alike
 from tfit.fitting.values import Span
 from tfit.molecule.dataset import Dataset
@@ -67,8 +69,12 @@ def find_starts(
     bare = make_bare_terms(recording, window_nm, datasets)
     problem = pose([recording], _prepare_search(recording, bare, like), strict=False)
     pixels = recording.pixels(window_nm)
-    spikes = np.zeros_like(pixels.usable) if recording.settings.keep_outliers else _find_lone_spikes(pixels)
-    intensity = np.where(spikes, ndimage.median_filter(pixels.intensity, 5, mode="mirror"), pixels.intensity)
+    spikes = (
+        np.zeros_like(pixels.usable)
+        if recording.settings.keep_outliers
+        else _find_lone_spikes(pixels) | _find_dark_ends(pixels)
+    )
+    intensity = bridge_pixels(pixels.intensity, spikes)
     height = intensity - _fit_floor(problem, intensity)
     # As for shot noise, which also keeps one tall line from deciding.
     light = np.maximum(height, 0.0)
@@ -122,6 +128,15 @@ def _find_lone_spikes(pixels: Pixels) -> Bools:
     marks = (np.abs(excess) > _SPIKE_SIGMAS * scatter) & (flank < _SPIKE_FLANK * np.abs(excess))
     marks = marks & pixels.usable & (scatter > 0)
     return marks & (np.count_nonzero(marks) <= max(_MOST_SPIKES, y.size / 100))
+
+
+def _find_dark_ends(pixels: Pixels) -> Bools:
+    """Ends that lie far below the floor of the stretch beside them. The fit takes them back if it can explain them."""
+    y, marks = pixels.intensity[pixels.usable], np.zeros_like(pixels.usable)
+    if (reach := int(LONGEST_DARK_END * y.size)) and (sigma := estimate_sigma(isolate_noise(y))):
+        beside = y[reach : 2 * reach].min(), y[-2 * reach : -reach].min()
+        marks[pixels.usable] = mark_dark_ends((y - np.where(np.arange(y.size) < y.size / 2, *beside)) / sigma)
+    return marks
 
 
 def _fit_floor(problem: Problem, intensity: Floats) -> Floats:

@@ -168,8 +168,13 @@ def _is_held_off_shift_bound(solution: Solution) -> bool:
     problem = solution.problem
     for index, segment in enumerate(problem.segments):
         shift = problem.parameters[segment.optical["shift_nm"]]
-        value, lopsided = solution.point.values[shift.name], {"skew", "tail"} & segment.optical.keys()
-        if lopsided and not shift.fixed and min(value - shift.lo, shift.hi - value) < solution.line_width_nm(index) / 2:
+        value, seen = solution.point.values[shift.name], segment.seen(solution.point.values)
+        # About how far the lopsidedness moves a line.
+        moved_nm = abs(seen.get("skew", 0.0)) * solution.line_width_nm(index) / 2
+        moved_nm += abs(seen.get("tail", 0.0) * seen.get("tail_nm", 0.0))
+        if not shift.fixed and min(value - shift.lo, shift.hi - value) < min(
+            moved_nm, solution.line_width_nm(index) / 2
+        ):
             return True
     return False
 

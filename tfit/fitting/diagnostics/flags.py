@@ -7,6 +7,7 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.diagnostics import checks, detection, omissions, registry
+from tfit.fitting.diagnostics.outliers import DARK_END
 from tfit.fitting.diagnostics.registry import Trouble
 from tfit.fitting.problem.priors import name_levels
 from tfit.fitting.problem.problem import Segment
@@ -48,8 +49,11 @@ def merge_flags(*flags: Flag) -> tuple[Flag, ...]:
     messages: dict[str, list[str]] = {}
     for flag in dict.fromkeys(flags):
         messages.setdefault(flag.code, []).append(flag.message)
-    endings = registry.QUOTABLE
-    return tuple(Flag(code, " ".join([*own, endings.get(code, "")]).strip()) for code, own in messages.items())
+    merged = []
+    for code, own in messages.items():
+        says_so = any("Quote no" in message for message in own)
+        merged.append(Flag(code, " ".join([*own, "" if says_so else registry.QUOTABLE.get(code, "")]).strip()))
+    return tuple(merged)
 
 
 def flag_data(solution: Solution) -> Iterator[Flag]:
@@ -80,11 +84,15 @@ def _count_clamped(segments: Sequence[Segment]) -> int:
 def flag_outliers(uncertainty: Uncertainty, outliers: Sequence[Outlier]) -> Iterator[tuple[Flag, bool]]:
     """What was set aside as not the bands', each with whether it would have moved a temperature beyond its bar."""
     solution = uncertainty.solution
-    if outliers:
-        listed = ", ".join(f"{outlier.peak_nm:.2f} nm ({outlier.cause})" for outlier in outliers[:_LISTED_OUTLIERS])
-        more = len(outliers) - _LISTED_OUTLIERS
+    if ends := [outlier for outlier in outliers if outlier.cause == DARK_END]:
+        yield Trouble.DARK_ENDS(listed=", ".join(f"{end.lo_nm:.2f}-{end.hi_nm:.2f} nm" for end in ends)), False
+    if others := [outlier for outlier in outliers if outlier.cause != DARK_END]:
+        listed = ", ".join(f"{outlier.peak_nm:.2f} nm ({outlier.cause})" for outlier in others[:_LISTED_OUTLIERS])
+        more = len(others) - _LISTED_OUTLIERS
         flag = Trouble.OUTLIERS(listed=listed + (f" and {more} more" if more > 0 else ""))
-        yield flag, omissions.light_matters(uncertainty, solution.point.residual * solution.outliers)
+        x = np.concatenate([segment.pixels.wavelength_nm for segment in solution.problem.segments])
+        theirs = np.any([(outlier.lo_nm <= x) & (x <= outlier.hi_nm) for outlier in others], axis=0)
+        yield flag, omissions.light_matters(uncertainty, solution.point.residual * solution.outliers * theirs)
     if sharp := _find_spikelike_lines(solution):
         flag = Trouble.LINES_OR_SPIKES(listed=", ".join(f"{at_nm:.2f}" for at_nm in list(sharp)[:_LISTED_OUTLIERS]))
         # A spike that passes for a line makes the slit function too narrow, the more so the taller it is.

@@ -10,6 +10,7 @@ from tfit.fitting.diagnostics.line_names import FittedPeak, name_fitted_peaks
 from tfit.fitting.result.records import Outlier
 from tfit.fitting.solver.solution import Solution
 
+DARK_END = "dark end"
 _NARROW = 0.75  # of a line's width: a narrower peak did not come through the slit
 _PLACE_PIXELS = 0.2  # how well the centre of a few pixels tells a line's place
 
@@ -31,7 +32,7 @@ def _describe_run(solution: Solution, index: int, run: slice) -> Outlier:
     x, top = pixels.wavelength_nm[run], int(np.abs(excess).argmax())
     fwhm_pixels = np.count_nonzero(excess > excess[top] / 2) + 1
     if excess[top] < 0:
-        cause = "dip"
+        cause = "dip" if pixels.usable[: run.start].any() and pixels.usable[run.stop :].any() else DARK_END
     elif fwhm_pixels < _NARROW * solution.line_width_nm(index) / pixels.step_nm:
         cause = "spike"
     else:

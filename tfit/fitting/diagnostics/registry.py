@@ -90,9 +90,11 @@ class Trouble(Enum):
     )
     FLAT_TOP = (
         "saturated",
-        "The tallest peak is flat, as if clipped: give --saturation a level just under it, or expose for less.",
+        "The tallest peak is flat, as if clipped, and was fitted all the same: give --saturation a level just under "
+        "it, or expose for less. Quote no temperature until this is settled.",
     )
     MISSING = ("missing_data", "{count} points are NaN or infinite and were left out: check the export.")
+    DARK_ENDS = ("outliers", "Dark pixels at the ends were left out: {listed}.")
     OUTLIERS = (
         "outliers",
         "Left out as spikes or foreign lines: {listed}. Check them in --plot; --mask removes a range for good, and "

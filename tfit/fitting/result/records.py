@@ -190,7 +190,7 @@ class Outlier:
         lo_nm: Where they begin, on the file's axis.
         hi_nm: Where they end.
         peak_nm: Where they stand out most.
-        cause: "spike", "dip", "line", or its name, such as "Mg I 383.83".
+        cause: "spike", "dip", "dark end", "line", or its name, such as "Mg I 383.83".
     """
 
     lo_nm: float

@@ -12,7 +12,7 @@ OUTLIER_SIGMAS = SPIKE_SIGMAS
 _FLANK_SIGMAS = 1.5
 _DEEP_SIGMAS = 3.0
 _WIDEST_DEAD_PIXELS = 2  # a broader dip is misfit, and stays in
-_LONGEST_DARK_END = 0.03  # of a window; a longer one is the continuum's
+LONGEST_DARK_END = 0.05  # of a window; a longer one is the continuum's
 _LEAST_OUTLIER = 0.01  # of the peak: models are no better than this, and the fit hardly feels less
 _LEAST_ON_BAND = 0.3  # of the signal there: a real spectrum's model may miss the top of a sharp head by nearly so much
 
@@ -36,16 +36,16 @@ def find_outliers(problem: Problem, point: Point) -> Bools:
         else:
             fwhm_pixels = segment.line_width_nm(point.values) / pixels.step_nm
             marks[where] = find_spikes(deviation * scatter, scatter, fwhm_pixels) & (np.abs(deviation) > _FLANK_SIGMAS)
-            marks[where][pixels.usable] |= _mark_dark_ends(deviation[pixels.usable])
+            marks[where][pixels.usable] |= mark_dark_ends(deviation[pixels.usable])
     return marks
 
 
-def _mark_dark_ends(deviation: Floats) -> Bools:
-    """The masked pixels at the ends of a detector, which would pull the continuum down with them."""
+def mark_dark_ends(deviation: Floats) -> Bools:
+    """The masked pixels at the ends of a detector, which would pull the continuum down. `deviation` is in sigmas."""
     marks = np.zeros(deviation.size, bool)
     for inwards, own in ((deviation, marks), (deviation[::-1], marks[::-1])):
         count = int(np.argmax(inwards > -_FLANK_SIGMAS))
-        own[:count] = count < _LONGEST_DARK_END * deviation.size and inwards[:count].min(initial=0.0) < -OUTLIER_SIGMAS
+        own[:count] = count < LONGEST_DARK_END * deviation.size and inwards[:count].min(initial=0.0) < -OUTLIER_SIGMAS
     return marks
 
 

@@ -20,6 +20,7 @@ from tfit.fitting.solver.solution import Solution
 from tfit.jit import MATRIX, VECTOR, compiled
 
 _ROUNDING = 1e-12  # of the largest product
+_RIDGE = 1e-10  # of each row's own
 
 
 class Sizes(NamedTuple):
@@ -102,9 +103,10 @@ def _multiply_departures(solution: Solution, families: list[Family], weights: Fl
             products[row, -1] += slope * miss
             products[-1, -1] += miss**2
     count = len(free)
+    # Without this, rounding can leave the rest with a negative sum of squares where two parameters act alike.
+    products[np.diag_indices_from(products)] *= 1 + _RIDGE
     absorbed = inverse_cholesky(products[:count, :count].copy()) @ products[:count, count:]
-    left = products[count:, count:]
-    return left + np.diag(_ROUNDING * left.diagonal()) - absorbed.T @ absorbed
+    return products[count:, count:] - absorbed.T @ absorbed
 
 
 @compiled((MATRIX, VECTOR, numba.int64, numba.int64))

@@ -122,7 +122,8 @@ def _compare_systems(result: Result) -> str:
         return abs(float(one) - float(other)) / math.hypot(*filter(None, errors))
 
     pair = max(combinations(found, 2), key=count_sigmas, default=None)
-    if pair is None or count_sigmas(pair) < _DIFFERENT_SIGMAS:
+    misfit = any(flag.code == "poor_fit" for flag in result.flags)  # which is the likelier cause
+    if pair is None or count_sigmas(pair) < _DIFFERENT_SIGMAS or misfit:
         return ""
     return (
         f"The Tr of {pair[0]} and {pair[1]} differ by more than their errors, so they cannot both be the gas "
