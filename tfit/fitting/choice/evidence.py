@@ -26,6 +26,7 @@ PRIORS = {
     "axis": Prior(6),  # a bend of higher degree than curvature
     "own optics": Prior(10),  # a survey's window has left the common axis or width
     "tail": Prior(4, 2),  # of the slit function
+    "long tail": Prior(20, 2),  # the same, where it comes out so long that any smooth misfit gains from it
     "join": Prior(30, 2),  # tried at every pixel
     "line": Prior(11, 2),
     "line in a band": Prior(25, 2),  # lower than the band that it stands on, so it may be that band's error

@@ -18,6 +18,7 @@ from tfit.fitting.uncertainty.scores import predict_bias
 from tfit.fitting.uncertainty.unseen import LARGEST_TAIL
 
 _HINT = 6.0  # the chi-square, to first order, from which a term is worth a trial fit
+_LONG_TAIL_FWHM = 1.7  # coma makes none longer
 _RISKY_TAIL = 0.04  # of Tr
 
 
@@ -63,7 +64,11 @@ def try_additions(solution: Solution, hints: Sequence[Pick]) -> Iterator[Rival]:
     for proposal, _ in hints:
         richer = _try_terms(solution, proposal.apply(solution.terms))
         if richer and plasma.is_plausible(richer, proposal.key):
-            yield Rival(proposal.key, richer, weigh_evidence(proposal.key.kind, compare_fits(solution, richer)))
+            yield Rival(
+                proposal.key,
+                richer,
+                weigh_evidence(_classify_term(richer, proposal.key), compare_fits(solution, richer)),
+            )
 
 
 def try_removals(solution: Solution, removals: Iterable[Removal]) -> Iterator[Rival]:
@@ -71,7 +76,15 @@ def try_removals(solution: Solution, removals: Iterable[Removal]) -> Iterator[Ri
         if simpler := _try_terms(solution, apply(solution.terms)):
             plausible = plasma.is_plausible(solution, key)
             gain = compare_fits(simpler, solution) if plausible else 0.0
-            yield Rival(key, simpler, -weigh_evidence(key.kind, gain))
+            yield Rival(key, simpler, -weigh_evidence(_classify_term(solution, key), gain))
+
+
+def _classify_term(solution: Solution, key: Key) -> str:
+    """Its kind among the priors, as it came out in this fit."""
+    if key.kind != "tail":
+        return key.kind
+    length_nm = abs(solution.terms.values_of(key.part)["tail_nm"])
+    return "long tail" if length_nm > _LONG_TAIL_FWHM * solution.line_width_nm(key.part or 0) else "tail"
 
 
 def _try_terms(solution: Solution, terms: Terms) -> Solution | None:
