@@ -10,11 +10,11 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.errors import InputError, make_unknown_error
-from tfit.fitting.options import ModelOptions, refuse_unknown, showing
+from tfit.fitting.options import ModelOptions, refuse_unknown, show_options
 from tfit.fitting.problem.parameters import SHIFT_RANGE_NM
 from tfit.fitting.problem.pose import load_fit_emitters
 from tfit.fitting.settings import Settings
-from tfit.fitting.values import number, positive, several, span
+from tfit.fitting.values import check_number, check_positive, check_span, make_tuple
 from tfit.radiation.apparatus import VARIANCE_PER_FWHM2
 from tfit.radiation.components import BandSystem
 from tfit.radiation.model import Model, Optics
@@ -102,7 +102,7 @@ def simulate(
     if wavelength_nm is None:
         if not isinstance(points, Integral) or not 2 <= points <= MAX_POINTS:
             raise InputError(f"A spectrum has from 2 to {MAX_POINTS:,} points, not {points!r}.")
-        ends_nm = span("The window", datasets[0].windows_nm[0] if window is None else window)
+        ends_nm = check_span("The window", datasets[0].windows_nm[0] if window is None else window)
         wavelength_nm = np.linspace(*ends_nm, points)
     axis_nm = Spectrum(wavelength_nm, wavelength_nm, medium=medium).wavelength_nm
     common = {"shift_nm": shift_nm, "gauss_nm": gauss_nm, "lorentz_nm": lorentz_nm, "optical_depth": optical_depth}
@@ -127,7 +127,7 @@ def simulate(
 
 
 def _draw_noise(size: float, seed: int, points: int) -> Floats:
-    if number("noise", size) < 0:
+    if check_number("noise", size) < 0:
         raise InputError("noise cannot be negative.")
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"A seed is a whole number from 0 up, not {seed!r:.60}.")
@@ -136,13 +136,13 @@ def _draw_noise(size: float, seed: int, points: int) -> Floats:
 
 def _choose_own_value(name: str, given: Any, index: int, count: int) -> Any:
     """One system's value, of one for all or one for each."""
-    values = several(given) or (given,)
+    values = make_tuple(given) or (given,)
     if len(values) not in (1, count):
         raise InputError(f"Give one value of {name}, or one for each of the {count} systems: not {len(values)}.")
     return values[index % len(values)]
 
 
-@showing(ModelOptions)
+@show_options(ModelOptions)
 def model(system: str | None = None, *, medium: str = "air", **options: Unpack[ModelOptions]) -> lmfit.Model:
     """The forward model as an lmfit.Model of `wavelength_nm`, to combine with other models.
 
@@ -185,7 +185,7 @@ def model(system: str | None = None, *, medium: str = "air", **options: Unpack[M
         window_nm = min(dataset.windows_nm, key=lambda ends_nm: abs(sum(ends_nm) / 2 - asked_nm.mean()))
         axis_nm, order = np.unique(np.append(asked_nm, window_nm), return_inverse=True)
         curve = _compute_curve(axis_nm, settings, medium, values)[order[:-2]].reshape(asked_nm.shape)
-        usual_nm = np.linspace(*span("The window", dataset.windows_nm[0]), _PEAK_POINTS)
+        usual_nm = np.linspace(*check_span("The window", dataset.windows_nm[0]), _PEAK_POINTS)
         return (
             scale
             * curve
@@ -213,7 +213,9 @@ def _check_medium(medium: str) -> str:
 
 
 def _check_values(values: dict[str, float]) -> dict[str, float]:
-    values = {name: (positive if name in ("Tv", "Tr") else number)(name, value) for name, value in values.items()}
+    values = {
+        name: (check_positive if name in ("Tv", "Tr") else check_number)(name, value) for name, value in values.items()
+    }
     for name in values.keys() & {*_SHAPE, "peaks"}:
         if values[name] < 0:
             raise InputError(f"{name} cannot be negative.")

@@ -7,7 +7,7 @@ from models import conclude_model, fit_model, place_model
 
 import tfit
 from tfit.fitting.uncertainty import agreement, budget, intervals
-from tfit.fitting.uncertainty.scatter import _mostly_within
+from tfit.fitting.uncertainty.scatter import _find_absorbed_directions
 from tfit.fitting.uncertainty.scores import Extension, measure_presence
 from tfit.fitting.uncertainty.unseen import list_unseen_tails
 
@@ -65,7 +65,7 @@ def test_rounding_in_a_flat_spectrum_is_no_system():
 
 def test_a_window_counts_the_directions_that_the_fit_absorbs_mostly_there():
     basis = np.array([[0.9, 0.0, 0.436], [0.0, 0.1, 0.0]])
-    assert np.abs(_mostly_within(basis[:, :2])) == pytest.approx(np.array([[1.0, 0.0]]))
+    assert np.abs(_find_absorbed_directions(basis[:, :2])) == pytest.approx(np.array([[1.0, 0.0]]))
 
 
 def test_an_unseen_tail_is_allowed_for_only_where_the_slit_function_is_unknown_and_has_none():

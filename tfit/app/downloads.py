@@ -9,7 +9,7 @@ import tfit
 from tfit.app.session import Outcome
 from tfit.errors import InputError
 from tfit.files import write_text
-from tfit.fitting.options import FileOptions, declared
+from tfit.fitting.options import FileOptions, list_declared
 from tfit.fitting.values import Span
 from tfit.io.workbook import write_workbook
 from tfit.report.curves import write_curves
@@ -55,7 +55,7 @@ def _write_series(outcome: Outcome, folder: Path, path: Path, look: Mapping[str,
         write_workbook(path, list(table), table.itertuples(index=False))
     else:
         keywords = {
-            name: value for name, value in choices.build_keywords(True).items() if name in declared(FileOptions)
+            name: value for name, value in choices.build_keywords(True).items() if name in list_declared(FileOptions)
         }
         keywords |= {name: folder / value for name, value in keywords.items() if value in choices.helpers.values()}
         tfit.write_report(table, path, [folder / name for name in choices.spectra], **keywords)

@@ -17,7 +17,7 @@ from tfit.app.session import ROLES, Session
 from tfit.app.views import render_outcome
 from tfit.errors import InputError, make_unknown_error
 from tfit.fitting.problem.parameters import TEMPERATURE_RANGE_K
-from tfit.fitting.values import span
+from tfit.fitting.values import check_span
 from tfit.molecule.catalogue import find_dataset, systems
 from tfit.report.contents.facts import strip_folders
 from tfit.report.contents.shown import add_range
@@ -157,7 +157,7 @@ def take_range(kind: str) -> dict[str, Any]:
 
 def _parse_range(text: str) -> tuple[float, float]:
     try:
-        return span("A range", tuple(map(float, text.split(":"))))
+        return check_span("A range", tuple(map(float, text.split(":"))))
     except ValueError:
         raise InputError(f"{text!r} is not a range in nm such as 382:389.5.") from None
 

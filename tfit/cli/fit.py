@@ -185,7 +185,7 @@ def _get_reading_options(args: argparse.Namespace, index: int, files: int) -> di
 
 def _open_joint_files(args: argparse.Namespace, inputs: Inputs) -> list[tuple[Spectrum, Settings]]:
     from tfit.fitting.fit import assign_windows, refuse_too_many
-    from tfit.fitting.values import spans
+    from tfit.fitting.values import check_spans
     from tfit.io.read import open_spectrum
 
     if args.share or args.resume:
@@ -195,7 +195,7 @@ def _open_joint_files(args: argparse.Namespace, inputs: Inputs) -> list[tuple[Sp
     for index, (path, own) in enumerate(zip(inputs.paths, options.gather_keywords(args, count), strict=True)):
         spectrum = open_spectrum(path, **(reading := _get_reading_options(args, index, count)))
         files.append((spectrum, _make_settings(args, own | {"window": None}, [spectrum].__iter__, reading, True)))
-    return assign_windows(files, spans("window", args.window))
+    return assign_windows(files, check_spans("window", args.window))
 
 
 def _make_settings(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from tfit.errors import InputError
-from tfit.fitting.options import OPTIONS, ModelOptions, Option, declared
+from tfit.fitting.options import OPTIONS, ModelOptions, Option, list_declared
 
 APPARATUS = ("lamp", "instrument", "slit", "fwhm_nm")
 _MAY_BE_NONE = (*APPARATUS, "dark", "background", "response")
@@ -16,7 +16,7 @@ _SYSTEM = Option(
     "A band system: CN, C2, N2+, OH, Swan, ...; see the datasets command.", None, "S", group="model", repeat=True
 )
 _ALL = {"system": _SYSTEM, **OPTIONS, "slit": _SLIT}
-_OF_MODEL = ("system", *declared(ModelOptions), "window", "lamp", "element", "slit")
+_OF_MODEL = ("system", *list_declared(ModelOptions), "window", "lamp", "element", "slit")
 _TITLES = {"apparatus": "slit function (one at most; a fit without one finds it)"}
 _OWN_HELP = {"budget": "Work out the systematic errors (the default for one spectrum)."}
 _NEGATABLE = ("budget", "self_absorption")  # left out, these are neither on nor off

@@ -122,7 +122,7 @@ def _fit_as_measured(args: argparse.Namespace, spectrum: Spectrum, keywords: dic
     known: dict[str, Any] = keywords | {"budget": True} | ({"self_absorption": True} if args.optical_depth else {})
     unknown = {name: value for name, value in known.items() if name not in options.APPARATUS}
     if instrument := known.get("instrument"):
-        unknown["response"] = values.instrument("instrument", instrument).response_curve
+        unknown["response"] = values.load_instrument("instrument", instrument).response_curve
     broadening = [name for name, width in (("gauss_nm", args.gauss), ("lorentz_nm", args.lorentz)) if width]
     fits = {}
     if known.keys() & options.APPARATUS:

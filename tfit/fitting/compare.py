@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from tfit.errors import InputError, make_unknown_error
 from tfit.fitting.fit import fit_all, fit_with, prepare_input
-from tfit.fitting.options import FileOptions, showing
+from tfit.fitting.options import FileOptions, show_options
 from tfit.fitting.result.result import Result
-from tfit.fitting.values import several
+from tfit.fitting.values import make_tuple
 from tfit.molecule.catalogue import DatasetLike, find_dataset
 from tfit.molecule.dataset import Dataset
 
@@ -82,7 +82,7 @@ class Comparison:
         return rows
 
 
-@showing(FileOptions, without=["dataset"])
+@show_options(FileOptions, without=["dataset"])
 def compare(
     spectrum: Any,
     datasets: Iterable[DatasetLike],
@@ -109,7 +109,7 @@ def compare(
     """
     if "dataset" in options:
         raise InputError("tfit.compare takes its datasets as one list, and no dataset= besides.")
-    chosen = _name_datasets(several(datasets))
+    chosen = _name_datasets(make_tuple(datasets))
     systems = list(dict.fromkeys(dataset.system for dataset in chosen.values()))
     if len(systems) != 1:
         raise InputError(f"Give the datasets of one band system to compare, not of {' and '.join(systems) or 'none'}.")

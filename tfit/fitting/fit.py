@@ -8,22 +8,22 @@ from typing import Any, Unpack
 from tfit.errors import InputError
 from tfit.fitting.choice.choose import choose_model
 from tfit.fitting.conclusion.conclude import conclude, make_blank_result
-from tfit.fitting.options import FileOptions, declared, refuse_unknown, showing, split_reading
+from tfit.fitting.options import FileOptions, list_declared, refuse_unknown, show_options, split_reading
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.problem.pose import pose
 from tfit.fitting.problem.terms import Terms
-from tfit.fitting.result.result import Result, content_hash
+from tfit.fitting.result.result import Result, hash_content
 from tfit.fitting.settings import Settings
 from tfit.fitting.solver.solve import solve
 from tfit.fitting.uncertainty.covariance import Uncertainty
-from tfit.fitting.values import is_list, spans
+from tfit.fitting.values import check_spans, is_list
 from tfit.io.read import as_spectrum, open_spectrum
 from tfit.spectrum import Spectrum
 
 MOST_FILES = 50  # of a joint fit, whose matrices hold every parameter of every file; more make a series
 
 
-@showing(FileOptions)
+@show_options(FileOptions)
 def fit(spectrum: Any, system: str | Iterable[str] | None = None, **options: Unpack[FileOptions]) -> Result:
     """Fit temperatures to a spectrum. No start values are needed.
 
@@ -46,7 +46,7 @@ def fit(spectrum: Any, system: str | Iterable[str] | None = None, **options: Unp
     return fit_all([prepare_input(spectrum, system, dict(options))], budget_on_demand=options.get("budget") is None)
 
 
-@showing(FileOptions)
+@show_options(FileOptions)
 def fit_joint(
     spectra: Iterable[Any], system: str | Iterable[str] | None = None, **options: Unpack[FileOptions]
 ) -> Result:
@@ -74,7 +74,7 @@ def fit_joint(
     refuse_unknown(options, FileOptions)
     own_options = split_options_by_file(dict(options), len(given))
     files = [prepare_input(spectrum, system, own) for spectrum, own in zip(given, own_options, strict=True)]
-    files = assign_windows(files, spans("window", options.get("window")))
+    files = assign_windows(files, check_spans("window", options.get("window")))
     return fit_all(files, budget_on_demand=options.get("budget") is None)
 
 
@@ -100,7 +100,7 @@ def split_options_by_file(options: dict[str, Any], count: int) -> list[dict[str,
     """The options of each file of a joint fit, all but the windows."""
     by_file: list[dict[str, Any]] = [{} for _ in range(count)]
     for name, value in options.items():
-        may_be_listed = declared(FileOptions)[name].per_file and isinstance(value, list | tuple)
+        may_be_listed = list_declared(FileOptions)[name].per_file and isinstance(value, list | tuple)
         listed = may_be_listed and not _is_one_value(name, value)
         if listed and len(value) not in (1, count):
             raise InputError(f"Give one {name} for all the files, or one for each of the {count}: not {len(value)}.")
@@ -156,7 +156,7 @@ def _refuse_repeats(recordings: Sequence[Recording]) -> None:
     for one, other in combinations(recordings, 2):
         windows = product(one.settings.window or [one.range_nm], other.settings.window or [other.range_nm])
         overlap = any(lo < other_hi and other_lo < hi for (lo, hi), (other_lo, other_hi) in windows)
-        if overlap and content_hash(one.spectrum) == content_hash(other.spectrum):
+        if overlap and hash_content(one.spectrum) == hash_content(other.spectrum):
             names = " and ".join(dict.fromkeys(recording.spectrum.source or "a spectrum" for recording in (one, other)))
             raise InputError(
                 f"The joint fit holds the same data twice ({names}), which would make its bars too narrow."

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from tfit.fitting.fit import load_spectrum
 from tfit.fitting.frames.choose import Learner
-from tfit.fitting.options import FileOptions, refuse_unknown, showing, split_reading
+from tfit.fitting.options import FileOptions, refuse_unknown, show_options, split_reading
 from tfit.fitting.result.result import Result
 from tfit.fitting.settings import Settings
 
@@ -24,7 +24,7 @@ class Fitter:
         [5000.0, 5000.0]
     """
 
-    @showing(FileOptions)
+    @show_options(FileOptions)
     def __init__(self, system: str | Iterable[str] | None = None, **options: Unpack[FileOptions]) -> None:
         """Check the options, and calibrate with the lamp if there is one.
 

@@ -33,7 +33,7 @@ class Option:
     """
 
     help: str
-    check: Check | None = values.switch
+    check: Check | None = values.check_switch
     metavar: str = ""
     default: Any = None
     group: str = "fit"
@@ -43,7 +43,7 @@ class Option:
 
 
 def _choice(help: str, *choices: str, default: bool = True, **more: Any) -> Option:
-    return Option(help, values.one_of(*choices), "|".join(choices), choices[0] if default else None, **more)
+    return Option(help, values.make_choice_check(*choices), "|".join(choices), choices[0] if default else None, **more)
 
 
 def _apparatus(help: str, metavar: str, check: Check | None = None, flag: str = "") -> Option:
@@ -55,7 +55,7 @@ def _correction(help: str, check: Check, metavar: str = "FILE") -> Option:
 
 
 def _constraint(help: str, check: Check, metavar: str, flag: str = "") -> Option:
-    return Option(help, values.by_parameter(check), metavar, {}, flag=flag, repeat=True)
+    return Option(help, values.make_check_by_parameter(check), metavar, {}, flag=flag, repeat=True)
 
 
 class ModelOptions(TypedDict, total=False):
@@ -66,7 +66,7 @@ class ModelOptions(TypedDict, total=False):
         Option("Another set of constants, or your own file or line list.", None, "D", group="model", repeat=True),
     ]
     instrument: Annotated[
-        Any, _apparatus("A calibration, or the file that it was saved to.", "FILE", values.instrument)
+        Any, _apparatus("A calibration, or the file that it was saved to.", "FILE", values.load_instrument)
     ]
     fwhm_nm: Annotated[float | None, _apparatus("The FWHM in nm of a fixed Gaussian.", "NM", flag="fwhm")]
     intensity: Annotated[
@@ -79,7 +79,7 @@ class ModelOptions(TypedDict, total=False):
     ]
     reductions: Annotated[
         Iterable[str],
-        Option("Fewer lines: spin, weak or coalesce.", values.words, "R", (), "model", "reduce", repeat=True),
+        Option("Fewer lines: spin, weak or coalesce.", values.check_words, "R", (), "model", "reduce", repeat=True),
     ]
 
 
@@ -88,7 +88,7 @@ class FitOptions(ModelOptions, total=False):
         Span | Iterable[Span] | None,
         Option(
             "The range to fit, in nm on the file's axis even if that is in another unit. Several are fitted as one.",
-            values.spans,
+            values.check_spans,
             "LO:HI",
             (),
             "model",
@@ -105,10 +105,11 @@ class FitOptions(ModelOptions, total=False):
     ]
     thermal: Annotated[bool, Option("Fit one temperature, Tv = Tr.", default=False)]
     mask: Annotated[
-        Span | Iterable[Span], Option("A range to leave out, in nm.", values.spans, "LO:HI", (), repeat=True)
+        Span | Iterable[Span], Option("A range to leave out, in nm.", values.check_spans, "LO:HI", (), repeat=True)
     ]
     baseline: Annotated[
-        int | None, Option("The degree of the baseline; by default 1, or more if the data ask.", values.degree, "N")
+        int | None,
+        Option("The degree of the baseline; by default 1, or more if the data ask.", values.check_degree, "N"),
     ]
     populations: Annotated[
         Literal["auto", "boltzmann", "two-Tr", "vibrational", "rotational"],
@@ -127,15 +128,19 @@ class FitOptions(ModelOptions, total=False):
     free: Annotated[
         str | Iterable[str],
         Option(
-            "An optional parameter to fit, such as stretch, skew or lorentz_nm.", values.words, "NAME", (), repeat=True
+            "An optional parameter to fit, such as stretch, skew or lorentz_nm.",
+            values.check_words,
+            "NAME",
+            (),
+            repeat=True,
         ),
     ]
     fix: Annotated[
-        Mapping[str, float] | None, _constraint("Hold a parameter at a value.", values.fixed_value, "NAME=VALUE")
+        Mapping[str, float] | None, _constraint("Hold a parameter at a value.", values.check_fixed_value, "NAME=VALUE")
     ]
     bounds: Annotated[
         Mapping[str, tuple[float | None, float | None]] | None,
-        _constraint("Keep a parameter between two values.", values.bounds, "NAME=LO:HI", "bound"),
+        _constraint("Keep a parameter between two values.", values.check_bounds, "NAME=LO:HI", "bound"),
     ]
     tie: Annotated[
         Mapping[str, str] | None,
@@ -153,13 +158,15 @@ class FitOptions(ModelOptions, total=False):
         Literal["profile", "mcmc"] | None,
         _choice("Add 68 % intervals that may be lopsided.", "profile", "mcmc", default=False),
     ]
-    dark: Annotated[Any, _correction("A spectrum on the same pixels, which is subtracted.", values.spectrum)]
-    background: Annotated[Any, _correction("Another such spectrum, subtracted as it stands.", values.spectrum)]
-    response: Annotated[Any, _correction("A curve of counts per photon, which multiplies the model.", values.response)]
+    dark: Annotated[Any, _correction("A spectrum on the same pixels, which is subtracted.", values.load_spectrum)]
+    background: Annotated[Any, _correction("Another such spectrum, subtracted as it stands.", values.load_spectrum)]
+    response: Annotated[
+        Any, _correction("A curve of counts per photon, which multiplies the model.", values.load_response)
+    ]
     saturation: Annotated[
         float | None,
         _correction(
-            "Leave out pixels from these raw counts up. Flat tops are found without it.", values.number, "COUNTS"
+            "Leave out pixels from these raw counts up. Flat tops are found without it.", values.check_number, "COUNTS"
         ),
     ]
     per: Annotated[
@@ -191,19 +198,19 @@ class FileOptions(FitOptions, total=False):
 
 
 @cache
-def declared(options: type) -> dict[str, Option]:
+def list_declared(options: type) -> dict[str, Option]:
     return {name: get_args(hint)[1] for name, hint in options.__annotations__.items()}
 
 
-OPTIONS = declared(FitOptions)
-READING = tuple(name for name in declared(FileOptions) if name not in OPTIONS)
+OPTIONS = list_declared(FitOptions)
+READING = tuple(name for name in list_declared(FileOptions) if name not in OPTIONS)
 
 
 class OpenDatasets(list[Any]):
     """Datasets that only stand for the systems that were named, so that the data may choose other constants."""
 
 
-def recalled(options: Mapping[str, Any]) -> dict[str, Any]:
+def recall_settings(options: Mapping[str, Any]) -> dict[str, Any]:
     """Options among which may be the `settings` of a result's JSON or of a series' attrs, as plain keywords."""
     found = dict(options)
     if isinstance(datasets := found.get("datasets"), list) and all(isinstance(entry, Mapping) for entry in datasets):
@@ -220,19 +227,19 @@ def recalled(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def split_reading(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options of the fit, and those of reading that were given."""
-    options = recalled(options)
+    options = recall_settings(options)
     reading = {name: options[name] for name in READING if options.get(name) is not None}
     return {name: value for name, value in options.items() if name not in READING}, reading
 
 
 def refuse_unknown(given: Iterable[str], options: type, *others: str) -> None:
-    known = [*declared(options), *others]
+    known = [*list_declared(options), *others]
     for name in given:
         if name not in known:
             raise make_unknown_error("option", name, known)
 
 
-def showing(options: type, without: Iterable[str] = ()) -> Callable[[Function], Function]:
+def show_options(options: type, without: Iterable[str] = ()) -> Callable[[Function], Function]:
     """Spell out a function's `**options` in its signature and in its docstring, for help() and notebooks."""
 
     def entry(keyword: inspect.Parameter, option: Option) -> str:
@@ -243,7 +250,9 @@ def showing(options: type, without: Iterable[str] = ()) -> Callable[[Function], 
         signature = inspect.signature(function)
         *own, _ = signature.parameters.values()
         shown = {
-            name: option for name, option in declared(options).items() if name not in {*without, *signature.parameters}
+            name: option
+            for name, option in list_declared(options).items()
+            if name not in {*without, *signature.parameters}
         }
         keywords = [
             inspect.Parameter(

@@ -8,7 +8,7 @@ from typing import Any
 
 from tfit.errors import InputError
 from tfit.fitting.options import OPTIONS, FitOptions, OpenDatasets, refuse_unknown
-from tfit.fitting.values import positive, several
+from tfit.fitting.values import check_positive, make_tuple
 from tfit.instrument.instrument import Instrument
 from tfit.molecule.catalogue import find_datasets
 from tfit.molecule.dataset import Dataset
@@ -47,7 +47,7 @@ class Settings(_Checked):
         if instrument := _make_instrument(given):
             checked["instrument"] = instrument
         datasets = _find_named_datasets(system, given.get("dataset"))
-        held = several(given.get("dataset")) and not isinstance(given["dataset"], OpenDatasets)
+        held = make_tuple(given.get("dataset")) and not isinstance(given["dataset"], OpenDatasets)
         open_constants = () if held else tuple(dataset.system for dataset in datasets)
         return cls(datasets=datasets, open_constants=open_constants, **checked).checked()
 
@@ -111,12 +111,12 @@ def _make_instrument(given: dict[str, Any]) -> Instrument | None:
         from tfit.calibration.calibrate import calibrate
 
         return calibrate(given["lamp"], element=given.get("element", "Hg"))
-    return _make_gaussian(positive("The FWHM", given["fwhm_nm"])) if "fwhm_nm" in given else None
+    return _make_gaussian(check_positive("The FWHM", given["fwhm_nm"])) if "fwhm_nm" in given else None
 
 
 def _find_named_datasets(systems: Any, datasets: Any) -> tuple[Dataset, ...]:
-    for dataset in several(datasets):
+    for dataset in make_tuple(datasets):
         if not isinstance(dataset, str | os.PathLike | Dataset):
             raise InputError(f"A dataset is a bundled name or the path of a file, not {dataset!r:.60}.")
-    names = [name for text in several(systems) for name in (text.split(",") if isinstance(text, str) else [text])]
-    return find_datasets([resolve_system_name(name) for name in names], several(datasets))
+    names = [name for text in make_tuple(systems) for name in (text.split(",") if isinstance(text, str) else [text])]
+    return find_datasets([resolve_system_name(name) for name in names], make_tuple(datasets))

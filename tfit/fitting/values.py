@@ -14,7 +14,7 @@ Check = Callable[[str, Any], Any]  # the option's name, and its value
 HIGHEST_BASELINE = 12
 
 
-def number(what: str, value: Any) -> float:
+def check_number(what: str, value: Any) -> float:
     if getattr(value, "shape", None) == ():
         value = value.item()
     with suppress(OverflowError):
@@ -23,17 +23,17 @@ def number(what: str, value: Any) -> float:
     raise InputError(f"{what} must be a finite number, not {value!r:.60}.")
 
 
-def positive(what: str, value: Any) -> float:
-    if not number(what, value) > 0:
+def check_positive(what: str, value: Any) -> float:
+    if not check_number(what, value) > 0:
         raise InputError(f"{what} must be above zero, not {value}.")
     return float(value)
 
 
-def span(what: str, pair: Any) -> Span:
+def check_span(what: str, pair: Any) -> Span:
     """A (low, high) pair in either order."""
     if not is_list(pair) or len(ends := list(pair)) != 2:
         raise InputError(f"{what} needs two numbers, low and high, not {pair!r:.60}.")
-    lo, hi = sorted(number(f"Each end of {what.lower()}", end) for end in ends)
+    lo, hi = sorted(check_number(f"Each end of {what.lower()}", end) for end in ends)
     if lo == hi:
         raise InputError(f"{what} {lo:g}:{hi:g} is empty.")
     return lo, hi
@@ -43,23 +43,23 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "shape", None) != ()
 
 
-def several(value: Any) -> tuple[Any, ...]:
+def make_tuple(value: Any) -> tuple[Any, ...]:
     """One value or many, as a tuple."""
     if value is None:
         return ()
     return tuple(value) if is_list(value) else (value,)
 
 
-def spans(name: str, value: Any) -> tuple[Span, ...]:
+def check_spans(name: str, value: Any) -> tuple[Span, ...]:
     """One range or many."""
-    given = several(value)
+    given = make_tuple(value)
     what = "The window" if name == "window" else f"A {name}"
     if all(map(is_list, given)):
-        return tuple(span(what, pair) for pair in given)
-    return (span(what, given if is_list(value) else value),)
+        return tuple(check_span(what, pair) for pair in given)
+    return (check_span(what, given if is_list(value) else value),)
 
 
-def one_of(*choices: str) -> Check:
+def make_choice_check(*choices: str) -> Check:
     def check(name: str, value: Any) -> str:
         spelled = {choice.lower(): choice for choice in choices}
         if str(value).lower() not in spelled:
@@ -69,17 +69,17 @@ def one_of(*choices: str) -> Check:
     return check
 
 
-def switch(name: str, value: Any) -> bool:
+def check_switch(name: str, value: Any) -> bool:
     if is_list(value) or value not in (True, False):
         raise InputError(f"{name} must be true or false, not {value!r:.60}.")
     return bool(value)
 
 
-def words(_name: str, value: Any) -> tuple[str, ...]:
-    return tuple(map(str, several(value)))
+def check_words(_name: str, value: Any) -> tuple[str, ...]:
+    return tuple(map(str, make_tuple(value)))
 
 
-def degree(_name: str, value: Any) -> int:
+def check_degree(_name: str, value: Any) -> int:
     if not isinstance(value, Integral) or not 0 <= int(value) <= HIGHEST_BASELINE:
         raise InputError(
             f"The baseline's degree must be a whole number from 0 to {HIGHEST_BASELINE}, not {value!r:.60}."
@@ -87,7 +87,7 @@ def degree(_name: str, value: Any) -> int:
     return int(value)
 
 
-def by_parameter(check: Check) -> Check:
+def make_check_by_parameter(check: Check) -> Check:
     def checked(name: str, value: Any) -> dict[str, Any]:
         if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
             raise InputError(f"{name} needs a mapping from parameter names, not {value!r:.60}.")
@@ -96,16 +96,18 @@ def by_parameter(check: Check) -> Check:
     return checked
 
 
-def fixed_value(name: str, value: Any) -> float:
-    return number(f"The fixed value of {name}", value)
+def check_fixed_value(name: str, value: Any) -> float:
+    return check_number(f"The fixed value of {name}", value)
 
 
-def bounds(name: str, pair: Any) -> Span:
+def check_bounds(name: str, pair: Any) -> Span:
     """None or an infinity leaves an end at its default."""
     if not is_list(pair) or len(ends := list(pair)) != 2:
         raise InputError(f"The bounds of {name} need two numbers, low and high, not {pair!r:.60}.")
     lo, hi = (
-        open_end if end is None or (isinstance(end, Real) and end == open_end) else number(f"A bound of {name}", end)
+        open_end
+        if end is None or (isinstance(end, Real) and end == open_end)
+        else check_number(f"A bound of {name}", end)
         for end, open_end in zip(ends, (-math.inf, math.inf), strict=True)
     )
     if lo >= hi:
@@ -113,7 +115,7 @@ def bounds(name: str, pair: Any) -> Span:
     return lo, hi
 
 
-def instrument(_name: str, value: Any) -> Any:
+def load_instrument(_name: str, value: Any) -> Any:
     from tfit.instrument.instrument import Instrument
 
     if not isinstance(value, Instrument | str | os.PathLike):
@@ -121,13 +123,13 @@ def instrument(_name: str, value: Any) -> Any:
     return value if isinstance(value, Instrument) else Instrument.load(value)
 
 
-def response(_name: str, value: Any) -> Any:
+def load_response(_name: str, value: Any) -> Any:
     from tfit.instrument.response import Response
 
     return value if isinstance(value, Response) else Response.from_curve(value)
 
 
-def spectrum(_name: str, value: Any) -> Any:
+def load_spectrum(_name: str, value: Any) -> Any:
     from tfit.io.read import as_spectrum
 
     return as_spectrum(value)

@@ -10,7 +10,7 @@ import numpy as np
 from tfit.errors import InputError, make_unknown_error
 from tfit.features.peaks import Peak
 from tfit.fitting.fit import fit_with, load_spectrum
-from tfit.fitting.options import READING, FileOptions, declared, showing, split_reading
+from tfit.fitting.options import READING, FileOptions, list_declared, show_options, split_reading
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.result.result import Result
 from tfit.fitting.settings import Settings
@@ -30,7 +30,7 @@ _SURE_CONTRAST = 3.5  # a fainter system may only make up for the errors of the 
 _LEAST_HEAD = 0.03  # of a system's tallest
 
 
-@showing(FileOptions, without=declared(FileOptions).keys() - {*OPTIONS, *READING})
+@show_options(FileOptions, without=list_declared(FileOptions).keys() - {*OPTIONS, *READING})
 def identify(spectrum: Any, **options: Unpack[FileOptions]) -> Identification:
     """Name the band systems and the elements in a spectrum, with the evidence for each.
 

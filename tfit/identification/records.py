@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from tfit.fitting.result.result import Result
-from tfit.fitting.result.storage import plain
+from tfit.fitting.result.storage import make_plain
 from tfit.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class Identification:
         """Plain data, as `fit-spectrum identify --json` prints it."""
         fitted = self.fit.to_dict() if self.fit else {"systems": {}, "flags": []}
         lists = {name: getattr(self, name) for name in ("atoms", "unexplained", "ghosts", "absorption")}
-        return plain(
+        return make_plain(
             {
                 "format": FORMAT,
                 "source": self.spectrum.source,

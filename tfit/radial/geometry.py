@@ -10,7 +10,7 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.errors import InputError
-from tfit.fitting.values import is_list, number
+from tfit.fitting.values import check_number, is_list
 from tfit.io.names import NameCoordinate, is_in_alphabetical_order, sort_names
 from tfit.spectrum import Spectrum
 
@@ -41,7 +41,7 @@ class Geometry:
             return None
         if sum(option is not None for option in (step, positions, pattern)) > 1:
             raise InputError("Give --abel-step or --abel-positions, not both, and neither with --coordinate.")
-        axis = None if axis is None else number("The axis's position", axis)
+        axis = None if axis is None else check_number("The axis's position", axis)
         step, unit = (None, "") if step is None else _parse_step(step)
         return cls(axis, step, unit, None if positions is None else _parse_positions(positions), pattern)
 
@@ -100,7 +100,7 @@ def _count_steps(spectra: Sequence[Spectrum]) -> Floats:
 
 def _parse_step(given: Any) -> tuple[float, str]:
     match = _STEP.fullmatch(given) if isinstance(given, str) else None
-    step = number("The step between chords, such as 0.5 or 0.5mm,", float(match[1]) if match else given)
+    step = check_number("The step between chords, such as 0.5 or 0.5mm,", float(match[1]) if match else given)
     if not step:
         raise InputError("The step between chords cannot be zero.")
     return step, match[2] if match else ""
@@ -111,7 +111,7 @@ def _parse_positions(given: Any) -> tuple[float, ...]:
         given = [float(word) if re.fullmatch(_NUMBER, word) else word for word in re.findall(r"[^,\s]+", given)]
     if not is_list(given):
         raise InputError(f"The chords' positions must be a list of numbers, not {given!r:.60}.")
-    return tuple(number("Each chord's position", position) for position in given)
+    return tuple(check_number("Each chord's position", position) for position in given)
 
 
 def _from_coordinates(spectra: Sequence[Spectrum]) -> tuple[Floats, str] | None:

@@ -18,8 +18,8 @@ from tfit import __version__
 from tfit.errors import InputError
 from tfit.files import as_path
 from tfit.fitting.options import OPTIONS
-from tfit.fitting.result.result import content_hash
-from tfit.fitting.result.storage import list_settings, plain, settings_objects
+from tfit.fitting.result.result import hash_content
+from tfit.fitting.result.storage import list_settings, make_plain, store_settings_objects
 from tfit.fitting.settings import Settings
 from tfit.instrument.instrument import Instrument
 from tfit.io.read import as_spectrum
@@ -40,9 +40,9 @@ _OTHER_SIGMAS = 3.0  # with a larger one, the old and the new rows cannot both b
 def take_fingerprint(settings: Settings, given: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides a row but its spectrum. `given` holds what is no part of the settings, such as `shared`."""
     objects = {
-        name: value and _digest(value) for name, value in settings_objects(settings).items() if name != "datasets"
+        name: value and _digest(value) for name, value in store_settings_objects(settings).items() if name != "datasets"
     }
-    return plain(list_settings(settings) | objects | dict(given) | {"tfit": __version__})
+    return make_plain(list_settings(settings) | objects | dict(given) | {"tfit": __version__})
 
 
 def list_defaults() -> dict[str, Any]:
@@ -62,7 +62,7 @@ def digest_lamp(given: Any, element: Any) -> str:
             with as_path(one).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         with suppress(InputError):
-            return content_hash(as_spectrum(one))
+            return hash_content(as_spectrum(one))
         return " ".join(map(digest, one)) if isinstance(one, Sequence) else type(one).__name__
 
     return _digest({"lamp": digest(given), "element": str(element or "")})
@@ -145,7 +145,9 @@ def _is_same_apparatus(description: Mapping[str, Any], settings: Settings, lamp:
         return PureWindowsPath(name).name == PureWindowsPath(settings.instrument.name).name
     if lamp and lamp == description["fingerprint"].get("lamp"):
         return True
-    return _digest(plain(Instrument.from_dict(stored).to_dict())) == _digest(plain(settings.instrument.to_dict()))
+    return _digest(make_plain(Instrument.from_dict(stored).to_dict())) == _digest(
+        make_plain(settings.instrument.to_dict())
+    )
 
 
 def _list_names(datasets: Iterable[Mapping[str, str]]) -> list[tuple[str, str]]:

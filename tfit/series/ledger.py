@@ -12,7 +12,7 @@ from itertools import chain
 
 from tfit.errors import InputError
 from tfit.files import as_path
-from tfit.fitting.result.result import content_hash
+from tfit.fitting.result.result import hash_content
 from tfit.series.averaging import AVERAGED
 from tfit.series.sources import Entry, Inputs, Item, Unreadable
 from tfit.series.spool import Spool
@@ -137,7 +137,7 @@ def _has_grown(stub: Stub, entry: Entry) -> bool:
 
 
 def _hash_entry(entry: Entry) -> str:
-    return "" if isinstance(entry, Unreadable) else content_hash(entry)[:HASH_DIGITS]
+    return "" if isinstance(entry, Unreadable) else hash_content(entry)[:HASH_DIGITS]
 
 
 def _get_file_name(source: str) -> str:

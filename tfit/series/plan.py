@@ -14,7 +14,7 @@ from tfit.fitting.frames.models import AxisModels
 from tfit.fitting.pooling.consensus import find_shared_values
 from tfit.fitting.pooling.held import Shared
 from tfit.fitting.result.records import Estimate
-from tfit.fitting.result.storage import settings_summary
+from tfit.fitting.result.storage import summarise_settings
 from tfit.fitting.settings import Settings
 from tfit.io.names import NameCoordinate
 from tfit.molecule.catalogue import find_dataset
@@ -135,7 +135,7 @@ class Plan:
             "shared": {name: {"value": e.value, "sigma": e.sigma, "unit": e.unit} for name, e in estimates.items()},
             "coordinate": coordinate and {name: getattr(coordinate, name) for name in ("name", "unit", "example")},
             "notes": list(self.notes),
-            "settings": settings_summary(self.settings),
+            "settings": summarise_settings(self.settings),
             "versions": dict(list_versions()),
             "citations": list(dict.fromkeys(source for dataset in datasets for source in dataset.citations)),
         }

@@ -8,7 +8,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 from tfit.errors import InputError
-from tfit.fitting.result.storage import plain
+from tfit.fitting.result.storage import make_plain
 from tfit.radial.profile import Profile
 from tfit.series.chords import gather_chords
 from tfit.series.layout import Layout
@@ -45,13 +45,13 @@ def invert_scan(
     profile = Profile.of(spectra, settings, geometry)
     logging.getLogger("tfit").info(f"The axis is at {profile.axis}.")
     axis = {"axis": profile.axis.value, "axis_sigma": profile.axis.sigma, "unit": profile.axis.unit}
-    records = [to_record(result) | {"abel": plain(axis)} for result in profile.results()]
+    records = [to_record(result) | {"abel": make_plain(axis)} for result in profile.results()]
     layout = Layout.of(profile.settings, [dataset.system for dataset in profile.settings.datasets])
     series = Plan(profile.settings, layout := reduce(Layout.include_record, records, layout))
     series.add_notes([*geometry.explain(spectra), *(note for spectrum in spectra for note in spectrum.notes)])
     outcomes = [Outcome(layout.make_row(record), to_json_line(record)) for record in records]
     plan = RadialPlan(
-        layout, series.attrs | {"abel": plain(axis | {"chords": _tabulate_lines_of_sight(profile, layout)})}
+        layout, series.attrs | {"abel": make_plain(axis | {"chords": _tabulate_lines_of_sight(profile, layout)})}
     )
     if output := request.output:
         output.begin(layout, {"attrs": plan.attrs, "columns": layout.columns, "plan": {}, "fingerprint": _UNLIKE})

@@ -21,8 +21,8 @@ from tfit.fitting.frames.repeatability import measure_repeatability
 from tfit.fitting.pooling.held import Shared, conclude_sharing, fit_sharing
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.result.records import Flag
-from tfit.fitting.result.result import Result, content_hash
-from tfit.fitting.result.storage import plain
+from tfit.fitting.result.result import Result, hash_content
+from tfit.fitting.result.storage import make_plain
 from tfit.io.names import NameCoordinate
 from tfit.series.averaging import AVERAGED, AVERAGED_SOURCES
 from tfit.series.layout import Layout
@@ -116,7 +116,7 @@ def to_json_line(record: Record) -> str:
 
 
 def _describe_place(spectrum: Spectrum) -> Record:
-    place = {name: plain(getattr(spectrum, name)) for name in ("column", "coordinate", "coordinate_name")}
+    place = {name: make_plain(getattr(spectrum, name)) for name in ("column", "coordinate", "coordinate_name")}
     return place | ({"frames": float(spectrum.metadata[AVERAGED])} if AVERAGED in spectrum.metadata else {})
 
 
@@ -136,7 +136,7 @@ def _record_brief(brief: Brief, spectrum: Spectrum) -> Record:
         for system, roles in brief.roles.items()
     }
     found = {"systems": systems, "shift_nm": parameters["shift_nm"], "parameters": parameters, "rms": brief.rms}
-    about = {"source": spectrum.source, "frame": spectrum.frame, "input_sha256": content_hash(spectrum)}
+    about = {"source": spectrum.source, "frame": spectrum.frame, "input_sha256": hash_content(spectrum)}
     verdict = {"status": "warning" if brief.flags else "ok", "flags": [vars(flag) for flag in brief.flags]}
     return found | about | _describe_place(spectrum) | verdict
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from tfit.errors import InputError, make_unknown_error
 from tfit.fitting.frames.choose import Learner
-from tfit.fitting.options import FileOptions, showing, split_reading
+from tfit.fitting.options import FileOptions, show_options, split_reading
 from tfit.fitting.pooling.consensus import free_shared_parameters
 from tfit.fitting.result.result import Result
-from tfit.fitting.result.storage import plain
+from tfit.fitting.result.storage import make_plain
 from tfit.fitting.settings import Settings
-from tfit.fitting.values import several
+from tfit.fitting.values import make_tuple
 from tfit.io.names import NameCoordinate
 from tfit.io.targets import check_target
 from tfit.radial.geometry import Geometry
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 _log = logging.getLogger("tfit")
 
 
-@showing(FileOptions)
+@show_options(FileOptions)
 def fit_series(
     spectra: Any,
     system: str | Iterable[str] | None = None,
@@ -111,7 +111,7 @@ def fit_series(
     inputs = Inputs(following or spectra, reading, helpers, average, settings.saturation)
     if target:
         check_target(target.path, True, [*inputs.paths, *helpers])
-    request = Request(settings, tuple(map(str, several(shared))), jobs, executor, target, resume, progress)
+    request = Request(settings, tuple(map(str, make_tuple(shared))), jobs, executor, target, resume, progress)
     lamp = fitting.get("lamp") if fitting.get("lamp") is None else digest_lamp(fitting["lamp"], fitting.get("element"))
     request = replace(request, watch=following, coordinate=coordinate, lamp_digest=lamp)
     geometry = Geometry.of(abel, abel_axis, abel_step, abel_positions, coordinate)
@@ -299,7 +299,7 @@ class _Run:
             "columns": plan.layout.columns,
             "fingerprint": take_fingerprint(self._settings, self._given),
             "defaults": self._defaults,
-            "instrument": instrument and plain(instrument.to_dict()),
+            "instrument": instrument and make_plain(instrument.to_dict()),
             "plan": plan.to_dict(),
         }
 

@@ -12,7 +12,7 @@ from tfit.errors import InputError
 from tfit.fitting.frames.choose import Learner
 from tfit.fitting.frames.frames import Frames, find_systems
 from tfit.fitting.frames.models import measure_contrast
-from tfit.fitting.result.result import content_hash
+from tfit.fitting.result.result import hash_content
 from tfit.fitting.settings import Settings
 from tfit.series.sources import Entry, Inputs, Unreadable
 from tfit.series.spool import Spool
@@ -62,7 +62,7 @@ class Sample:
         spool, sizes = Spool(), (count // 4, min(count, _MOST_AT_RANDOM))
         heaps: tuple[list[tuple[float, str, int]], ...] = ([], [])
         for spectrum in (entry for entry in entries if isinstance(entry, Spectrum)):
-            name, place = content_hash(spectrum), None
+            name, place = hash_content(spectrum), None
             for heap, size, merit in zip(heaps, sizes, (measure_contrast(spectrum), 0.0), strict=True):
                 if len(heap) < size or (merit, name) > heap[0][:2]:
                     place = spool.add(spectrum) if place is None else place

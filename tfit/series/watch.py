@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from tfit.errors import InputError
 from tfit.files import as_path
-from tfit.fitting.values import positive, several
+from tfit.fitting.values import check_positive, make_tuple
 from tfit.series.sources import Entry, is_pattern, list_files, open_item
 from tfit.spectrum import Spectrum
 
@@ -61,12 +61,12 @@ class Watch:
             if idle_s is not None:
                 raise InputError("--idle says when to stop watching, so it needs --watch.")
             return None
-        for place in (places := several(given) if isinstance(given, list | tuple) else (given,)):
+        for place in (places := make_tuple(given) if isinstance(given, list | tuple) else (given,)):
             if not isinstance(place, str | os.PathLike) or not (
                 as_path(place).is_dir() or is_pattern(os.fspath(place))
             ):
                 raise InputError(f"--watch follows a folder that exists, or a pattern: got {place!r:.60}.")
-        idle_s = None if idle_s is None else positive("The idle time", idle_s)
+        idle_s = None if idle_s is None else check_positive("The idle time", idle_s)
         return cls(list(map(os.fspath, places)), idle_s, reading, skip)
 
     def list_files(self) -> list[str]:

@@ -33,6 +33,8 @@ def word_term(key: Key) -> str:
             return f"a hot group of {key.which}"
         case "absorption":
             return f"self-absorption of {key.which}"
+        case "constants":
+            return f"the constants {key.which}"
         case "axis":
             return "a further bend of the axis"
         case "own optics":

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tfit.fitting.choice.plasma import hold_levels, list_plasma_terms
-from tfit.fitting.choice.proposal import Key
+from tfit.fitting.choice.proposal import word_term
 from tfit.fitting.problem.parameters import SLIT
 from tfit.fitting.problem.pose import pose
 from tfit.fitting.result.records import Atom, Curves
@@ -60,9 +60,7 @@ def word_added_terms(uncertainty: Uncertainty, found: list[str]) -> tuple[str, .
     if problem.settings.model == "plain":
         return ()
     phrases = [system for system in found if problem.named and system not in problem.named]
-    phrases += dict.fromkeys(
-        word_plasma(system, key) for system, (key, _) in list_plasma_terms(solution) if system in found
-    )
+    phrases += dict.fromkeys(word_term(key) for system, (key, _) in list_plasma_terms(solution) if system in found)
     phrases += [f"free vibrational levels of {system}" for system in problem.levels if system in found]
     if problem.roles.keys() - {*found, *problem.named}:
         phrases.append("faint structure of unknown origin")
@@ -77,11 +75,6 @@ def word_added_terms(uncertainty: Uncertainty, found: list[str]) -> tuple[str, .
     if problem.settings.baseline is None and (degree > PLAIN_BASELINE or _shows_continuum(solution)):
         phrases.append("a curved continuum")
     return (*phrases, *_word_optics(uncertainty))
-
-
-def word_plasma(system: str, key: Key) -> str:
-    words = {"hot group": f"a hot group of {system}", "absorption": f"self-absorption of {system}"}
-    return words.get(key.kind, f"the constants {key.which}")
 
 
 def _shows_continuum(solution: Solution) -> bool:

@@ -19,7 +19,7 @@ from tfit.fitting.frames.minima import is_unrivalled, measure_looseness
 from tfit.fitting.frames.models import AxisModels, FrameModel, identify_axis, mark_present, measure_contrast
 from tfit.fitting.frames.outline import add_outline, add_peaks
 from tfit.fitting.frames.suitability import measure_hints
-from tfit.fitting.frames.watched import find_peaks_beyond, find_residual_peaks, find_searched_peaks
+from tfit.fitting.frames.watched import find_peaks_beyond, find_searched_peaks, find_unfitted_peaks
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.settings import Settings
 from tfit.fitting.solver.solution import Solution
@@ -126,7 +126,7 @@ class Learner(Frames):
             misfit=solution.misfit if has_misfit else 0.0,
             ordinary=ordinary,
             beyond=add_peaks((), beyond) if beyond else (),
-            left=add_peaks((), find_residual_peaks(solution)) if has_misfit else (),
+            left=add_peaks((), find_unfitted_peaks(solution)) if has_misfit else (),
             hints=measure_hints(uncertainty) if terms.real else {},
             remainder=_round_curve(_fill_windows(solution, without_spikes)),
             noise=tuple(part.noise for part in solution.terms.parts),
@@ -210,7 +210,7 @@ def _add_common_misfit(model: FrameModel, witnesses: Sequence[tuple[float, Solut
         curve = _fill_windows(solution, solution.used * solution.point.residual / np.linalg.norm(solution.point.signal))
         seen = _fill_windows(solution, solution.used)
         sums, counts, squares = sums + curve, counts + seen, squares + float(curve @ curve)
-        left = add_peaks(left, find_residual_peaks(solution))
+        left = add_peaks(left, find_unfitted_peaks(solution))
     common = np.where(counts >= _FEWEST_FOR_COMMON, sums / np.maximum(counts, 1), 0.0)
     misfit = max(model.misfit, float(np.median([solution.misfit for solution in solutions])))
     model = replace(model, misfit=misfit, left=left)

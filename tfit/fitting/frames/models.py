@@ -13,7 +13,7 @@ from tfit.fitting.frames.minima import Looseness
 from tfit.fitting.frames.outline import Outline, pack_curve, unpack_curve
 from tfit.fitting.problem.pixels import Recording
 from tfit.fitting.problem.terms import Terms
-from tfit.fitting.result.storage import loaded_terms, terms_data
+from tfit.fitting.result.storage import load_terms, store_terms
 from tfit.spectrum import Spectrum
 
 
@@ -54,14 +54,14 @@ class FrameModel:
     def to_dict(self) -> dict[str, Any]:
         outlines = {name: [outline.to_dict() for outline in getattr(self, name)] for name in ("beyond", "left")}
         anchors = [pack_curve(anchor.intensity) for anchor in self.anchors]
-        return vars(self) | outlines | {"terms": terms_data(self.terms), "anchors": anchors}
+        return vars(self) | outlines | {"terms": store_terms(self.terms), "anchors": anchors}
 
     @classmethod
     def from_dict(cls, data: Any) -> "FrameModel":
         outlines = {name: tuple(map(Outline.from_dict, data[name])) for name in ("beyond", "left")}
         tuples = {name: tuple(data.get(name, ())) for name in ("systems", "remainder", "noise", "common")}
         anchors = tuple(Anchor(unpack_curve(text)) for text in data.get("anchors", ()))
-        return cls(**data | outlines | tuples | {"terms": loaded_terms(data["terms"]), "anchors": anchors})
+        return cls(**data | outlines | tuples | {"terms": load_terms(data["terms"]), "anchors": anchors})
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from tfit.arrays import Bools, Floats
 from tfit.fitting.frames.basis import Blurred, LowRank
 from tfit.fitting.problem.problem import Problem, Segment
 from tfit.fitting.solver.descent import list_reaches
-from tfit.fitting.solver.kernels import box_minimum, gaussian_variance
+from tfit.fitting.solver.kernels import fit_gaussian_variance, minimise_in_box
 from tfit.fitting.solver.objective import Objective
 from tfit.fitting.solver.solve import CLOSELY
 from tfit.fitting.solver.step import UNBOUNDED, make_box, step_in_box
@@ -191,7 +191,7 @@ def _measure_distance(one: Floats, other: Floats, weights: Floats) -> float:
 def _fit_rows(rows: Floats, target: Floats, weights: Floats, lowest: Floats) -> tuple[Floats, Floats]:
     """Weighted least squares above lower limits: the rows' coefficients, and what is left of `target`."""
     hessian, gradient = _form_normal_equations(rows, target, weights)
-    coefficients = box_minimum(hessian, gradient, lowest, np.full(lowest.size, UNBOUNDED))
+    coefficients = minimise_in_box(hessian, gradient, lowest, np.full(lowest.size, UNBOUNDED))
     return coefficients, _subtract_rows(target, coefficients, rows)
 
 
@@ -215,7 +215,7 @@ def _step_and_reweigh(
     left, renewed, nothing = _subtract_rows(residual, step, rows), weights.copy(), np.zeros(residual.size)
     for _round in range(_MOST_REWEIGHTINGS):
         if reweigh:
-            variance = gaussian_variance(left, signal, used)
+            variance = fit_gaussian_variance(left, signal, used)
             for i in range(renewed.size):
                 renewed[i] = used[i] / np.sqrt(variance[i])
         unit = _measure_distance(left, nothing, renewed) / used.sum() + 1e-300

@@ -21,7 +21,7 @@ from tfit.fitting.conclusion.conclude import conclude, make_blank_result
 from tfit.fitting.diagnostics.omissions import HINT
 from tfit.fitting.frames.brief import Brief
 from tfit.fitting.frames.quick import Place, QuickFit
-from tfit.fitting.solver.kernels import gaussian_variance
+from tfit.fitting.solver.kernels import fit_gaussian_variance
 from tfit.fitting.solver.linear import find_whitener, project_out
 from tfit.fitting.solver.outliers import OUTLIER_SIGMAS
 from tfit.fitting.solver.solve import LOOSE
@@ -77,7 +77,7 @@ class Screen:
             return None
         basis = mixes @ jacobian
         influence = mixes.T @ basis
-        deviation = np.sqrt(gaussian_variance(residual, signal, self._everywhere))
+        deviation = np.sqrt(fit_gaussian_variance(residual, signal, self._everywhere))
         coefficients, innovation = autoregression.fit_autoregression(residual / deviation, basis)
         responses = autoregression.compute_impulse_responses(influence * deviation, coefficients)
         own = sigmas = np.sqrt(np.vecdot(responses, responses) * innovation)

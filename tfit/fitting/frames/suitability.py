@@ -14,7 +14,7 @@ from tfit.fitting.choice.stepwise import pick_terms
 from tfit.fitting.diagnostics import checks, omissions
 from tfit.fitting.diagnostics.registry import POOR_MISFIT
 from tfit.fitting.frames.models import FrameModel
-from tfit.fitting.frames.watched import find_residual_peaks, is_covered
+from tfit.fitting.frames.watched import find_unfitted_peaks, is_covered
 from tfit.fitting.solver.solution import Solution
 from tfit.fitting.uncertainty.covariance import Uncertainty
 from tfit.fitting.uncertainty.scores import Extension
@@ -43,7 +43,7 @@ def measure_hints(uncertainty: Uncertainty) -> dict[str, float]:
 def _lacks_terms(uncertainty: Uncertainty, model: FrameModel) -> bool:
     """Not if the model leaves what it usually does, or noise, or nothing that matters. Another system always does."""
     solution = uncertainty.solution
-    if solution.misfit < _USUAL_MISFIT * model.misfit and is_covered(model.left, find_residual_peaks(solution)):
+    if solution.misfit < _USUAL_MISFIT * model.misfit and is_covered(model.left, find_unfitted_peaks(solution)):
         return False
     if checks.measure_poor_misfit(solution) > max(_USUAL_MISFIT * model.misfit, POOR_MISFIT):
         return True

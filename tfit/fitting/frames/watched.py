@@ -35,7 +35,7 @@ def find_peaks_beyond(terms: Terms, recording: Recording) -> Peaks | None:
     return Peaks.of(recording.spectrum.intensity, watched)
 
 
-def find_residual_peaks(solution: Solution) -> Peaks:
+def find_unfitted_peaks(solution: Solution) -> Peaks:
     x = solution.problem.recordings[0].spectrum.wavelength_nm
     fitted_nm = np.concatenate([segment.pixels.wavelength_nm for segment in solution.problem.segments])
     residual = np.full(x.size, np.nan)

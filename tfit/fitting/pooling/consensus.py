@@ -45,7 +45,7 @@ def find_shared_values(
     def fit_sample(held: dict[str, float], spectra: Iterable[Spectrum]) -> list[tuple[Floats, NewtonStep]]:
         return (
             list(filter(None, mapper(partial(_find_values_and_step, frames.holding(held), names), spectra)))
-            or _no_signal()
+            or _refuse_blank_series()
         )
 
     values = np.median([own for own, _ in fit_sample({}, sample(_FREE_FITS))], axis=0)
@@ -67,13 +67,15 @@ def find_shared_values(
     return Shared(estimates, noise.tolist())
 
 
-def _no_signal() -> list:
+def _refuse_blank_series() -> list:
     raise InputError("No spectrum shows a band from which to find the shared values: fit without --share to see why.")
 
 
 def _find_named_parameters(spectra: Iterable[Spectrum], frames: Frames, given: Sequence[str]) -> list[Parameter]:
     """The parameters that the user's words stand for."""
-    first = next(filter(None, (_fit_if_lit(spectrum, frames) for spectrum in spectra)), None) or _no_signal()[0]
+    first = (
+        next(filter(None, (_fit_if_lit(spectrum, frames) for spectrum in spectra)), None) or _refuse_blank_series()[0]
+    )
     parameters = first.problem.parameters
     candidates = [
         parameters[name] for name in parameters.searched if parameters[name].kind not in ("amplitude", "position")

@@ -73,13 +73,13 @@ def _apply_bounds(old: Parameter, lo: float, hi: float) -> Parameter:
     new = replace(old, lo=max(lo, old.lo) if lo == 0 else lo, hi=hi, direct=False, limited=True)
     if new.lo >= new.hi:
         raise InputError(f"The bounds leave {new.name} no room; by default it runs from {old.lo:g} to {old.hi:g}.")
-    return _physical(new, new.lo, new.lo)
+    return _check_range(new, new.lo, new.lo)
 
 
 def _apply_fixes(old: Parameter, value: float) -> Parameter:
     if old.limited and not old.lo <= value <= old.hi:
         raise InputError(f"{old.name} is fixed at {value:g}, outside its bounds.")
-    return _physical(replace(old, value=value, fixed=True, direct=False), value, value)
+    return _check_range(replace(old, value=value, fixed=True, direct=False), value, value)
 
 
 def _apply_ties(old: Parameter, tie: Tie) -> Parameter:
@@ -88,7 +88,7 @@ def _apply_ties(old: Parameter, tie: Tie) -> Parameter:
     return replace(old, tie=tie, direct=False)
 
 
-def _physical(parameter: Parameter, lowest: float, highest: float) -> Parameter:
+def _check_range(parameter: Parameter, lowest: float, highest: float) -> Parameter:
     if parameter.kind == "temperature" and lowest < 1:
         raise InputError(f"{parameter.name} must be at least 1 K, not {lowest:g}.")
     if parameter.kind in ("width", "depth", "amplitude", "share") and lowest < 0:

@@ -156,7 +156,7 @@ class Result:
     @property
     def input_sha256(self) -> str:
         """A hash of the spectrum's numbers: axis, intensities and errors, as little-endian doubles."""
-        return content_hash(self.spectrum)
+        return hash_content(self.spectrum)
 
     @property
     def _corrected_nm(self) -> Floats | None:
@@ -207,9 +207,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `fit-spectrum --json` prints it: temperatures in K and wavelengths in nm."""
-        from tfit.fitting.result.storage import summary
+        from tfit.fitting.result.storage import summarise_result
 
-        return summary(self)
+        return summarise_result(self)
 
     def to_frame(self) -> pd.DataFrame:
         """The fitted curves, in the file's unit of intensity.
@@ -363,6 +363,6 @@ class Result:
         return next((getattr(system, name) for system in self.systems.values()), Estimate(unit="K"))
 
 
-def content_hash(spectrum: Spectrum) -> str:
+def hash_content(spectrum: Spectrum) -> str:
     arrays = (spectrum.wavelength_nm, spectrum.intensity, spectrum.sigma)
     return hashlib.sha256(b"".join(array.astype("<f8").tobytes() for array in arrays if array is not None)).hexdigest()

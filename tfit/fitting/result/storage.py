@@ -38,9 +38,9 @@ FORMAT = 3
 _OBJECTS = ("datasets", "instrument", "response", "dark", "background")
 
 
-def summary(result: Result) -> dict[str, Any]:
+def summarise_result(result: Result) -> dict[str, Any]:
     spectrum, curves = result.spectrum, result._curves
-    return plain(
+    return make_plain(
         {
             "format": FORMAT,
             "source": spectrum.source,
@@ -66,7 +66,7 @@ def summary(result: Result) -> dict[str, Any]:
             "budget": [vars(row) for row in list_known(result)["budget"]],
             "tried": result.tried,
             "citations": result.citations,
-            "settings": settings_summary(
+            "settings": summarise_settings(
                 result._settings, max((segment.baseline for segment in result.segments), default=PLAIN_BASELINE)
             ),
             "versions": result.versions,
@@ -75,7 +75,7 @@ def summary(result: Result) -> dict[str, Any]:
     )
 
 
-def settings_summary(settings: Settings, chosen_baseline: int = PLAIN_BASELINE) -> dict[str, Any]:
+def summarise_settings(settings: Settings, chosen_baseline: int = PLAIN_BASELINE) -> dict[str, Any]:
     """As the JSON shows them. A key keeps its type where the data choose, and a second key then says so."""
     return list_settings(settings, chosen_baseline) | {
         "self_absorption": bool(settings.self_absorption),
@@ -99,12 +99,12 @@ def list_settings(settings: Settings, chosen_baseline: int = PLAIN_BASELINE) -> 
         "baseline_chosen": settings.baseline is None and settings.model != "plain",
     }
     others = [field.name for field in fields(settings) if field.name in OPTIONS and field.name not in named]
-    return plain(named | {name: getattr(settings, name) for name in others})
+    return make_plain(named | {name: getattr(settings, name) for name in others})
 
 
-def settings_objects(settings: Settings) -> dict[str, Any]:
-    """What `settings_summary` only names, in full."""
-    return plain(
+def store_settings_objects(settings: Settings) -> dict[str, Any]:
+    """What `summarise_settings` only names, in full."""
+    return make_plain(
         {
             "datasets": [_store_dataset(dataset) for dataset in settings.datasets],
             "instrument": settings.instrument and settings.instrument.to_dict(),
@@ -115,32 +115,32 @@ def settings_objects(settings: Settings) -> dict[str, Any]:
     )
 
 
-def plain(value: Any) -> Any:
+def make_plain(value: Any) -> Any:
     """As strict JSON holds it: lists for tuples and arrays, None for NaN and infinity, text for anything foreign."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): make_plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    return [plain(item) for item in value] if isinstance(value, list | tuple) else str(value)
+        return make_plain(value.tolist())
+    return [make_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
-    whole = summary(result) | plain(
+    whole = summarise_result(result) | make_plain(
         {
             "spectrum": vars(result.spectrum),
-            "objects": settings_objects(result._settings),
+            "objects": store_settings_objects(result._settings),
             "curves": result._curves and vars(result._curves),
             "bands": [_store_band(band) for band in result.bands],
-            "terms": result._terms and terms_data(result._terms),
+            "terms": result._terms and store_terms(result._terms),
             "others": [
                 {
                     "spectrum": vars(spectrum),
-                    "settings": settings_summary(settings),
-                    "objects": settings_objects(settings),
+                    "settings": summarise_settings(settings),
+                    "objects": store_settings_objects(settings),
                 }
                 for spectrum, settings in result._others
             ],
@@ -165,16 +165,16 @@ def load(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is not a whole tfit result ({type(error).__name__}: {error}).") from None
 
 
-def terms_data(terms: Terms) -> dict[str, Any]:
+def store_terms(terms: Terms) -> dict[str, Any]:
     """With the text of every dataset, those of recognised systems included."""
     parts = [
         vars(part) | {"lines": [vars(line) for line in part.lines], "values": dict(part.values)} for part in terms.parts
     ]
     datasets = [_store_dataset(dataset) for dataset in terms.datasets]
-    return plain(vars(terms) | {"datasets": datasets, "parts": parts, "values": dict(terms.values)})
+    return make_plain(vars(terms) | {"datasets": datasets, "parts": parts, "values": dict(terms.values)})
 
 
-def loaded_terms(data: dict[str, Any]) -> Terms:
+def load_terms(data: dict[str, Any]) -> Terms:
     def load_part(stored: Any) -> Part:
         tuples = {name: tuple(stored.get(name, ())) for name in ("window_nm", "systems", "spikes", "joins_nm")}
         return Part(**stored | tuples | {"lines": tuple(Line(**line) for line in stored["lines"])})
@@ -231,7 +231,7 @@ def _load_result(data: dict[str, Any]) -> Result:
             (_load_spectrum(other["spectrum"]), _load_settings(other["settings"], other["objects"]))
             for other in data["others"]
         ),
-        _terms=data["terms"] and loaded_terms(data["terms"]),
+        _terms=data["terms"] and load_terms(data["terms"]),
         _curves=curves and _load_curves(curves),
         _bands=tuple(map(_load_band, data["bands"])),
     )

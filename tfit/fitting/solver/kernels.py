@@ -13,7 +13,7 @@ _LEAST_VARIANCE = 0.02  # of the mean, so that a few quiet pixels cannot take ov
 
 
 @compiled((MATRIX, VECTOR, VECTOR, VECTOR))
-def box_minimum(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
+def minimise_in_box(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
     """The x within limits that enclose zero that minimises x H x / 2 - g x.
 
     An active-set method, as in the bounded-variable least squares of Stark and Parker (1995).
@@ -74,7 +74,7 @@ def box_minimum(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats)
 
 
 @compiled((MATRIX,))
-def inverse_cholesky(gram: Floats) -> Floats:
+def invert_cholesky(gram: Floats) -> Floats:
     """From the products of some rows, as many orthonormal combinations of them as their rank.
 
     Cholesky's factorisation with diagonal pivoting, which reveals the rank (Higham 1990).
@@ -105,7 +105,7 @@ def inverse_cholesky(gram: Floats) -> Floats:
 
 
 @compiled((VECTOR, MATRIX, numba.float64, numba.int64))
-def variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) -> Floats:
+def fit_variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) -> Floats:
     """Coefficients, none negative, of variance = coefficients @ terms, from squared residuals of typical size 1.
 
     Maximum likelihood for Student's t with `dof` degrees of freedom: few of them resist outliers.
@@ -132,7 +132,7 @@ def variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) ->
                 h33 + w3 * t3,
             )
         hessian = np.array(((h00, h01, h02, h03), (h01, h11, h12, h13), (h02, h12, h22, h23), (h03, h13, h23, h33)))
-        coefficients = box_minimum(hessian, np.array((g0, g1, g2, g3)), np.zeros(4), np.full(4, 1e300))
+        coefficients = minimise_in_box(hessian, np.array((g0, g1, g2, g3)), np.zeros(4), np.full(4, 1e300))
         floor, c1, c2, c3 = (
             coefficients[0] + 1e-9 + 1e-4 * coefficients.sum(),
             coefficients[1],
@@ -143,7 +143,7 @@ def variance_mixture(squares: Floats, terms: Floats, dof: float, rounds: int) ->
 
 
 @compiled((VECTOR,))
-def variance_terms(signal: Floats) -> Floats:
+def list_variance_terms(signal: Floats) -> Floats:
     """How scatter can follow a signal: read noise, shot noise, errors of intensity, and errors of position."""
     terms = np.ones((4, signal.size))
     lowest, height = signal.min(), signal.max() - signal.min() + 1e-300
@@ -159,9 +159,9 @@ def variance_terms(signal: Floats) -> Floats:
 
 
 @compiled((VECTOR, VECTOR, MARKS, numba.float64, numba.float64, numba.int64))
-def fitted_variance(residual: Floats, signal: Floats, used: Bools, typical: float, dof: float, rounds: int) -> Floats:
+def fit_variance(residual: Floats, signal: Floats, used: Bools, typical: float, dof: float, rounds: int) -> Floats:
     """At every pixel, from the used ones. `typical` is the size of a squared residual; zero takes their mean."""
-    terms, count, total = variance_terms(signal), 0, 0.0
+    terms, count, total = list_variance_terms(signal), 0, 0.0
     for i in range(used.size):
         count += used[i]
         total += used[i] * residual[i] ** 2
@@ -176,7 +176,7 @@ def fitted_variance(residual: Floats, signal: Floats, used: Bools, typical: floa
                 kept[a, count] = terms[a, i]
             count += 1
     variance, total = np.zeros(used.size), 0.0
-    for a, coefficient in enumerate(variance_mixture(squares, kept, dof, rounds)):
+    for a, coefficient in enumerate(fit_variance_mixture(squares, kept, dof, rounds)):
         for i in range(used.size):
             variance[i] += coefficient * terms[a, i]
             total += coefficient * terms[a, i]
@@ -186,5 +186,5 @@ def fitted_variance(residual: Floats, signal: Floats, used: Bools, typical: floa
 
 
 @compiled((VECTOR, VECTOR, MARKS))
-def gaussian_variance(residual: Floats, signal: Floats, used: Bools) -> Floats:
-    return fitted_variance(residual, signal, used, 0.0, _GAUSSIAN_DOF, 5)
+def fit_gaussian_variance(residual: Floats, signal: Floats, used: Bools) -> Floats:
+    return fit_variance(residual, signal, used, 0.0, _GAUSSIAN_DOF, 5)

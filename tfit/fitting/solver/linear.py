@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tfit.arrays import Floats
-from tfit.fitting.solver.kernels import box_minimum, inverse_cholesky
+from tfit.fitting.solver.kernels import invert_cholesky, minimise_in_box
 
 _UNBOUNDED = 1e300
 _BLOCK_PIXELS = 4096
@@ -18,7 +18,7 @@ def orthonormalise(rows: Floats) -> Floats:
 
 def find_whitener(rows: Floats) -> Floats:
     """The matrix W for which W @ rows is orthonormal and spans the same space."""
-    return inverse_cholesky(rows.dot(rows.T))
+    return invert_cholesky(rows.dot(rows.T))
 
 
 def project_out(rows: Floats, basis: Floats) -> Floats:
@@ -50,7 +50,7 @@ def solve_nonnegative(shapes: Floats, target: Floats) -> Floats:
 
 def solve_nonnegative_by_products(gram: Floats, overlaps: Floats) -> Floats:
     zeros = np.zeros(overlaps.size)
-    return box_minimum(gram, overlaps, zeros, zeros + _UNBOUNDED)
+    return minimise_in_box(gram, overlaps, zeros, zeros + _UNBOUNDED)
 
 
 def pseudoinverse(jacobian: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from tfit.arrays import Floats
 from tfit.fitting.solver.departures import Family, draw_systems, list_families
 from tfit.fitting.solver.effects import Effects, Stack
-from tfit.fitting.solver.kernels import inverse_cholesky
+from tfit.fitting.solver.kernels import invert_cholesky
 from tfit.fitting.solver.linear import multiply_rows
 from tfit.fitting.solver.solution import Solution
 from tfit.jit import MATRIX, VECTOR, compiled
@@ -105,7 +105,7 @@ def _multiply_departures(solution: Solution, families: list[Family], weights: Fl
     count = len(free)
     # Without this, rounding can leave the rest with a negative sum of squares where two parameters act alike.
     products[np.diag_indices_from(products)] *= 1 + _RIDGE
-    absorbed = inverse_cholesky(products[:count, :count].copy()) @ products[:count, count:]
+    absorbed = invert_cholesky(products[:count, :count].copy()) @ products[:count, count:]
     return products[count:, count:] - absorbed.T @ absorbed
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfit.arrays import Floats
 from tfit.fitting.problem.parameters import Parameter
-from tfit.fitting.solver.kernels import box_minimum
+from tfit.fitting.solver.kernels import minimise_in_box
 from tfit.jit import MATRIX, VECTOR, compiled
 
 UNBOUNDED = 1e300  # the kernels are compiled for finite numbers
@@ -65,7 +65,7 @@ def step_in_box(
             reaches[i], down, up = box[i, 3], value - far, value + far
         lower[i] = _measure_step(value, max(box[i, 0], down), function)
         upper[i] = _measure_step(value, min(box[i, 1], up), function)
-    step = box_minimum(hessian, gradient, lower, upper)
+    step = minimise_in_box(hessian, gradient, lower, upper)
     moved, sides, share = np.empty(count), np.zeros(count), 0.0
     for i in range(count):
         moved[i] = min(max(_apply_step(values[i], step[i], box[i, 2]), box[i, 0]), box[i, 1])

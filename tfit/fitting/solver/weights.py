@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from tfit.arrays import Bools, Floats
 from tfit.fitting.problem.problem import Problem
-from tfit.fitting.solver.kernels import fitted_variance, gaussian_variance
+from tfit.fitting.solver.kernels import fit_gaussian_variance, fit_variance
 from tfit.fitting.solver.objective import Point
 from tfit.radiation.apparatus import VARIANCE_PER_FWHM2
 
@@ -22,12 +22,12 @@ _LEAST_FREEDOM = 0.5  # the share of the independent values that is taken to be 
 
 
 def estimate_variance(residual: Floats, signal: Floats, used: Bools, *, robust: bool = False) -> Floats:
-    """The variance at every pixel, as the mixture of `variance_terms` that the used pixels' residuals show."""
+    """The variance at every pixel, as the mixture of `list_variance_terms` that the used pixels' residuals show."""
     if not robust:
-        return gaussian_variance(residual, signal, used)
+        return fit_gaussian_variance(residual, signal, used)
     squares = residual[used] ** 2
     median = float(np.partition(squares, squares.size // 2)[squares.size // 2])
-    return fitted_variance(residual, signal, used, median, _ROBUST_DOF, 12) / _ROBUST_SHARE
+    return fit_variance(residual, signal, used, median, _ROBUST_DOF, 12) / _ROBUST_SHARE
 
 
 def estimate_weights(problem: Problem, point: Point, used: Bools) -> Floats:

@@ -40,7 +40,7 @@ class Scatter:
         ends = accumulate((np.count_nonzero(solution.used[where]) for where in solution.problem.slices), initial=0)
         for where in (slice(*pair) for pair in pairwise(ends)):
             deviation = np.sqrt(estimate_variance(residual[where], signal[where], np.ones(signal[where].size, bool)))
-            own = basis[:, where] if where == slice(0, signal.size) else _mostly_within(basis[:, where])
+            own = basis[:, where] if where == slice(0, signal.size) else _find_absorbed_directions(basis[:, where])
             coefficients, variance = autoregression.fit_autoregression(
                 residual[where] / deviation, np.ascontiguousarray(own)
             )
@@ -55,7 +55,7 @@ class Scatter:
         )
 
 
-def _mostly_within(rows: Floats) -> Floats:
+def _find_absorbed_directions(rows: Floats) -> Floats:
     """Given one segment's columns of an orthonormal basis, the directions that the fit absorbs there."""
     leverages, directions = np.linalg.eigh(rows @ rows.T)
     mostly = leverages > 0.5

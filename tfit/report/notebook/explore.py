@@ -9,7 +9,7 @@ import numpy as np
 
 from tfit.errors import InputError
 from tfit.fitting.fit import fit_with, prepare_input
-from tfit.fitting.options import FileOptions, showing
+from tfit.fitting.options import FileOptions, show_options
 from tfit.fitting.problem.parameters import SHIFT_RANGE_NM, TEMPERATURE_RANGE_K
 from tfit.fitting.result.result import Result
 from tfit.fitting.settings import Settings
@@ -26,7 +26,7 @@ _NO_MOVE = 0.6  # of a slider's step: the browser rounds a fitted value to the n
 _LOOKS = {"layout": {"width": "100%", "max_width": "740px"}, "style": {"description_width": "9em"}}
 
 
-@showing(FileOptions)
+@show_options(FileOptions)
 def explore(spectrum: Any, system: Any = None, **options: Unpack[FileOptions]) -> Explorer:
     """Lay the model and its components over the data, on a chart where the mouse drags a window or a mask.
 

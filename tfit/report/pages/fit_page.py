@@ -9,7 +9,7 @@ from tfit.errors import InputError
 from tfit.files import write_text
 from tfit.fitting.options import FileOptions
 from tfit.fitting.result.result import Result
-from tfit.fitting.result.storage import settings_summary
+from tfit.fitting.result.storage import summarise_settings
 from tfit.report.contents import facts, tables
 from tfit.report.contents.peaks import name_band
 from tfit.report.contents.trend import list_temperature_columns
@@ -93,7 +93,7 @@ def _render_fit_page(result: Result) -> str:
         render_section(
             "Input", render_table(facts), render_folded("File header", display.render_header(spectrum.metadata))
         ),
-        render_settings(settings_summary(result._settings), result.versions),
+        render_settings(summarise_settings(result._settings), result.versions),
         render_citations(result.citations),
     )
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from tfit.errors import InputError
 from tfit.fitting.frames import frames
-from tfit.fitting.options import FileOptions, recalled, refuse_unknown, split_reading
-from tfit.fitting.result.result import Result, content_hash
-from tfit.fitting.result.storage import settings_summary
+from tfit.fitting.options import FileOptions, recall_settings, refuse_unknown, split_reading
+from tfit.fitting.result.result import Result, hash_content
+from tfit.fitting.result.storage import summarise_settings
 from tfit.fitting.settings import Settings
 from tfit.series.plan import choose_series_models
 from tfit.series.sources import Inputs
@@ -54,14 +54,14 @@ class Refits:
             return "This table does not say how it was fitted, so the page has no fits."
         if spectra is None and not (spectra := list(filter(_is_file, table["source"].unique()))):
             return "For a page with each row's fit, give write_report the spectra too."
-        plain = recalled({name: value for name, value in stored.items() if name not in _BY_NAME_ONLY})
+        plain = recall_settings({name: value for name, value in stored.items() if name not in _BY_NAME_ONLY})
         try:
             settings = Settings.of(**plain | given)
         except InputError as error:
             if given:
                 raise
             return f"For a page with each row's fit, give write_report the series' dataset. {error}"
-        now = settings_summary(settings)
+        now = summarise_settings(settings)
         if missing := [name for name in _BY_NAME_ONLY if stored.get(name) and not now[name]]:
             keywords = " and ".join(missing).replace("instrument", "instrument, lamp or fwhm_nm")
             return f"For a page with each row's fit, give write_report the series' {keywords} too."
@@ -86,7 +86,7 @@ class Refits:
             return found
         digits = max(map(len, hashes))
         for entry in self.inputs.entries():
-            if isinstance(entry, Spectrum) and (digest := content_hash(entry)[:digits]) in hashes:
+            if isinstance(entry, Spectrum) and (digest := hash_content(entry)[:digits]) in hashes:
                 found[digest] = entry
                 if len(found) == len(hashes):
                     break

@@ -21,7 +21,7 @@ from tfit.errors import InputError
 from tfit.files import replacing
 from tfit.fitting.problem.terms import name_suffix
 from tfit.fitting.result.records import Estimate
-from tfit.fitting.values import Span, one_of, span
+from tfit.fitting.values import Span, check_span, make_choice_check
 from tfit.molecule.catalogue import systems
 from tfit.report.contents.facts import format_cell, strip_folders
 from tfit.spectrum import Spectrum
@@ -71,7 +71,7 @@ class Look:
     @classmethod
     def of(cls, size_cm: Any = None, style: str | None = None, ax: Axes | None = None) -> Look:
         """From a width or (width, height) in cm, also as text such as "8.5x6"; or from the axes that the user gave."""
-        plain = one_of(*STYLES)("plot style", style or STYLES[0]) == "plain"
+        plain = make_choice_check(*STYLES)("plot style", style or STYLES[0]) == "plain"
         if ax is not None:
             if size_cm is not None:
                 raise InputError("A size is that of a new figure: give size_cm or ax, not both.")
@@ -92,7 +92,9 @@ class Look:
         return cls(sides[0] / _CM_PER_IN, sides[1] / _CM_PER_IN if sides.size == 2 else None, plain)
 
     def choose_view(self, range_nm: Any, labels: bool) -> Look:
-        return replace(self, range_nm=None if range_nm is None else span("A plot's range", range_nm), labels=labels)
+        return replace(
+            self, range_nm=None if range_nm is None else check_span("A plot's range", range_nm), labels=labels
+        )
 
     @property
     def narrow(self) -> bool:
