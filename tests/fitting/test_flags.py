@@ -49,6 +49,7 @@ def test_noise_alone_gives_no_temperatures(noise, fwhm_nm):
 
 
 @pytest.mark.parametrize("y", [np.zeros(1024), np.full(1024, 7.0), np.linspace(0, 1, 1024), np.eye(1024)[500]])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_blank_frames_give_no_temperatures(y):
     assert codes(tfit.fit((CN.clean.wavelength_nm, y), "CN")) == ["no_signal"]
 

@@ -82,9 +82,8 @@ def measure_smooth_noise(point: Point, index: int, residual: Floats, signal: Flo
     # The parameters have absorbed their share of the few independent values that a smooth curve has.
     independent = residual.size * float(kernel @ kernel) / float(kernel.sum()) ** 2
     absorbed = problem.count_parameters(index) / independent
-    return max(
-        passed / max(1 - absorbed, _LEAST_FREEDOM), whole, _BEST_ACCURACY**2 * signal.size * float(signal.var()), 1e-100
-    )
+    best = _BEST_ACCURACY**2 * signal.size * float(signal.var())
+    return max(passed / max(1 - absorbed, _LEAST_FREEDOM), whole, best) or 1.0  # a blank frame leaves nothing
 
 
 def _remove_effects(point: Point) -> Floats:
