@@ -239,5 +239,8 @@ def _remove_line(solution: Solution, index: int, line: Line) -> Removal:
 
 
 def _measure_height(solution: Solution, index: int, line: Line) -> float:
-    area = solution.problem.name_of(line.area, index)
-    return float(solution.point.values[area] * solution.point.shapes[solution.problem.amplitudes.index(area)].max())
+    """That of the residual if the line were not there, by which it was judged when it came in."""
+    area, point = solution.problem.name_of(line.area, index), solution.point
+    shape = point.shapes[solution.problem.amplitudes.index(area)]
+    top = int(shape.argmax())
+    return float(point.values[area] * shape[top] + max(point.residual[top], 0.0) * solution.used[top])

@@ -93,7 +93,9 @@ def adjust_levels(solution: Solution, terms: Terms) -> Terms:
     return terms
 
 
-def adjust_levels_of(solution: Solution, system: str, terms: Terms) -> Terms:
+def adjust_levels_of(
+    solution: Solution, system: str, terms: Terms, least_size: float = priors.LEAST_FREE_LEVELS
+) -> Terms:
     """Levels that are far from Boltzmann's become parameters, and those that are near go back to being noise.
 
     Either way it is one model. But as noise they act only to first order, and are not reported.
@@ -104,7 +106,7 @@ def adjust_levels_of(solution: Solution, system: str, terms: Terms) -> Terms:
     size = effects.sizes.get(priors.name_levels(system), 0.0)
     if system in problem.levels:
         return hold_levels(system, terms) if size < _KEEP_LEVELS * priors.LEAST_FREE_LEVELS else terms
-    if size <= priors.LEAST_FREE_LEVELS:
+    if size <= least_size:
         return terms
     light = {v: float(np.abs(curve).sum()) for v, curve in split_levels(solution, system).items()}
     seen = [v for v in light if light[v] > _FAINTEST_LEVEL * sum(light.values())]

@@ -29,6 +29,7 @@ from tfit.fitting.uncertainty.covariance import Uncertainty
 MOST_ROUNDS = 16
 _MOST_PRUNINGS = 12
 _CHANCES = 2  # a term that has been added, dropped or tried in vain so often is not proposed again
+_LEVELS_ON_TRIAL = 0.055  # levels that are off by so much are freed on trial: held, the highest ones hide their size
 _SURE_LEVELS = 5  # the lowest: a higher one that is off shows no more than the errors of its A values
 _UNRESOLVED = 0.25  # the share of Tr that a tail of the slit function could make
 _RIVAL_GAIN = 0.3  # of the best other term's: a plasma that promises so much is tried first, lest that term hide it
@@ -131,7 +132,8 @@ class _Search:
         solution, terms = self.solution, self.solution.terms
         for system in solution.problem.roles:
             key = Key("levels", None, system)
-            if not self._is_closed(key) and (changed := plasma.adjust_levels_of(solution, system, terms)) is not terms:
+            changed = plasma.adjust_levels_of(solution, system, terms, _LEVELS_ON_TRIAL)
+            if changed is not terms and not self._is_closed(key):
                 terms, self._spent = changed, [*self._spent, key]
         return terms
 
