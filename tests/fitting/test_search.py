@@ -123,6 +123,11 @@ class TestDropping:
             ("sequence", 0, "CN")
         ]
 
+    @pytest.mark.parametrize(("excess", "leaves"), [(2.0, False), (8.0, True)])
+    def test_a_system_leaves_a_window_where_no_response_could_give_it_that_scale(self, excess, leaves):
+        solution = fit_survey(band("CN", WIDE, 0.15) * np.where(WIDE < 370, excess, 1)).solution
+        assert list(backward._list_fillers(solution, "CN", {0: 1.0, 1: 2.0})) == [0] * leaves
+
     def test_a_line_counts_as_broad_from_twice_the_slits_width(self):
         light = CN + line(X, 391, 0.2) + line(X, 393, 0.6)
         widths_nm = {"line1_width_nm": 0.05, "line2_width_nm": 0.5}

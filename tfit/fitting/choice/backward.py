@@ -24,6 +24,7 @@ from tfit.radiation.model import AXIS
 _MERGED_FWHM = 0.3
 _LEAST_VARIANCE = 1e-200
 _CERTAIN = 100.0  # on the gain of a towering line, which then goes only if another term can do its work
+_DOUBLING_NM = 30.0  # a spectrometer's response rises more slowly, even at its ultraviolet end
 _KEEP = 1.15  # on the gain of a term that is there, so that it does not come and go
 
 
@@ -82,12 +83,27 @@ def _find_weakest_system(uncertainty: Uncertainty) -> list[Removal]:
     for system in problem.roles if problem.terms.origin_nm else unnamed:
         if len(indices := problem.parts_of(system)) > 1:
             gains = {index: measure_presence(uncertainty, system, index) for index in indices}
+            removals += [_remove_system(solution, index, system) for index in _list_fillers(solution, system, gains)]
             del gains[max(gains, key=gains.__getitem__)]
             faint = (index for index, gain in gains.items() if weigh_evidence("sequence", _KEEP * gain) < 0)
             removals += [
                 _remove_system(solution, index, system) for index in faint if not _must_stay(solution, system, index)
             ]
     return removals
+
+
+def _list_fillers(solution: Solution, system: str, gains: Mapping[int, float]) -> Iterator[int]:
+    """The windows of a survey in which a system needs a scale that no response could give it, beside its surest."""
+    problem, surest = solution.problem, max(gains, key=gains.__getitem__)
+
+    def find_scale(index: int) -> float:
+        own = [component.group == system for component in problem.segments[index].components]
+        return float(solution.amplitudes(index) @ own)
+
+    for index in gains if problem.terms.origin_nm else ():
+        apart_nm = abs(problem.segments[index].optics.centre_nm - problem.segments[surest].optics.centre_nm)
+        if find_scale(index) > find_scale(surest) * 2 ** (1 + apart_nm / _DOUBLING_NM):
+            yield index
 
 
 def _must_stay(solution: Solution, system: str, index: int) -> bool:
