@@ -23,23 +23,26 @@ def refit(entry, folder, **options):
 def peer_Tr(entry, result, system):
     """Moose in the window where the system is strongest, with those of tfit's systems that it knows."""
     index = max(
-        range(len(result.segments)), key=lambda each: getattr(result.segments[each].systems.get(system), "area", 0)
+        range(len(result.segments)), key=lambda index: getattr(result.segments[index].systems.get(system), "area", 0)
     )
     segment, table = result.segments[index], result.to_frame()
     table = table[table.wavelength_nm.between(*segment.window_nm) & table.used]
     known = [name for name in segment.systems if name in DATABASES and name in result.systems]
     if system not in known:
         return "–"
-    peer = moose_fit(
-        table.wavelength_nm.to_numpy(),
-        (table.intensity - table.get("atoms", 0)).to_numpy(),
-        {name: (result[name].Tv.value or 3000, result[name].Tr.value or 3000) for name in known},
-        segment.fwhm_nm,
-        segment.shift_nm,
-        fit_width=True,
-        baseline=segment.baseline,
-        energy=entry.get("options", {}).get("intensity") == "energy",
-    )
+    try:
+        peer = moose_fit(
+            table.wavelength_nm.to_numpy(),
+            (table.intensity - table.get("atoms", 0)).to_numpy(),
+            {name: (result[name].Tv.value or 3000, result[name].Tr.value or 3000) for name in known},
+            segment.fwhm_nm,
+            segment.shift_nm,
+            fit_width=True,
+            baseline=segment.baseline,
+            energy=entry.get("options", {}).get("intensity") == "energy",
+        )
+    except ValueError:  # its model ran into NaN
+        return "–"
     return f"{peer.params[f'Tr{known.index(system)}'].value:.0f}"
 
 
