@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,10 @@ def shared():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the reference data: set TFIT_SHARED to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if plt := sys.modules.get("matplotlib.pyplot"):
+        plt.close("all")

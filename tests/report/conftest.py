@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from synthetic import PAPER
@@ -8,12 +7,6 @@ from synthetic import PAPER
 import tfit
 
 HOSTILE = "a_$x^$ \\$ </script><script>document.title='run'</script><img src=x onerror=alert(1)>&amp;\"'<!-- 光"
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="session")

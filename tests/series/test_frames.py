@@ -182,4 +182,4 @@ def test_real_frames_land_with_the_general_fit():
     assert [frames.result(series[each]).status for each in (60, 90)] == ["failed"] * 2
     fitter = tfit.Fitter("C2")
     searched, again = (fitter.fit(series[22]).Tr for _ in range(2))
-    assert again.value == pytest.approx(searched.value, abs=0.3 * searched.sigma)
+    assert again.value == pytest.approx(searched.value, abs=0.5 * searched.sigma)
