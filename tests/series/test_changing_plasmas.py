@@ -65,7 +65,7 @@ def assert_rows_are_own_fits(table, own_fits):
 
 def mark_study(seed):
     reason = "one frame's own survey picks other windows or sequences, and its row lies just over a bar away"
-    return pytest.param(seed, marks=[pytest.mark.study, pytest.mark.xfail(seed in (20, 26, 29), reason=reason)])
+    return pytest.param(seed, marks=[pytest.mark.study, pytest.mark.xfail(seed == 29, reason=reason)])
 
 
 @pytest.mark.parametrize("seed", [0, 1, *map(mark_study, range(2, 30))])
