@@ -90,7 +90,7 @@ class BandSystem:
         return dict(zip(kinds, transforms, strict=True))
 
     def lines(self, canvas: Canvas) -> Emitters:
-        return self.emitters.between(*canvas.grid.range_nm)
+        return _select_lines(self.emitters, canvas)
 
     def _compute_excess(self, canvas: Canvas, values: Values) -> Floats | float:
         """Of each line's upper level, as a factor."""
@@ -183,22 +183,27 @@ def transform_line(grid: Grid, wavelength_nm: float, lorentz_nm: float = 0.0) ->
     return ramp * (grid.spline / grid.local_step_nm(wavelength_nm))
 
 
+def _select_lines(emitters: Emitters, canvas: Canvas) -> Emitters:
+    """The lines that lie on the grid. Their cells, levels and intensities must all come from this one selection."""
+    return emitters.between(*canvas.grid.range_nm)
+
+
 @memoize
 def _place_lines(emitters: Emitters, canvas: Canvas) -> Floats:
     """The cell of each line that lies on the grid."""
-    return canvas.grid.cell(emitters.between(*canvas.grid.range_nm).wavelength_nm)
+    return canvas.grid.cell(_select_lines(emitters, canvas).wavelength_nm)
 
 
 @memoize
 def _list_upper_levels(emitters: Emitters, canvas: Canvas) -> Ints:
-    return emitters.between(*canvas.grid.range_nm).field("v_upper")
+    return _select_lines(emitters, canvas).field("v_upper")
 
 
 def _transform_sticks(
     emitters: Emitters, canvas: Canvas, Tv: float, Tr: float, factors: Floats | float = 1.0
 ) -> np.ndarray:
     """Rows: the lines, and the same weighted by their vibrational and by their rotational energy."""
-    grid, lines = canvas.grid, emitters.between(*canvas.grid.range_nm)
+    grid, lines = canvas.grid, _select_lines(emitters, canvas)
     intensity = lines.intensity(Tv, Tr) * factors
     sticks = kernels.deposit(_place_lines(emitters, canvas), intensity, lines.vib_K, lines.rot_K, grid.size)
     return fft.rfft(sticks * grid.cells_per_nm)

@@ -6,7 +6,7 @@ moves is the Gauss-Newton step of the joint problem, with all the spectra's own 
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import optimize, special
@@ -67,15 +67,13 @@ def find_shared_values(
     return Shared(estimates, noise.tolist())
 
 
-def _refuse_blank_series() -> list:
+def _refuse_blank_series() -> NoReturn:
     raise InputError("No spectrum shows a band from which to find the shared values: fit without --share to see why.")
 
 
 def _find_named_parameters(spectra: Iterable[Spectrum], frames: Frames, given: Sequence[str]) -> list[Parameter]:
     """The parameters that the user's words stand for."""
-    first = (
-        next(filter(None, (_fit_if_lit(spectrum, frames) for spectrum in spectra)), None) or _refuse_blank_series()[0]
-    )
+    first = next(filter(None, (_fit_if_lit(spectrum, frames) for spectrum in spectra)), None) or _refuse_blank_series()
     parameters = first.problem.parameters
     candidates = [
         parameters[name] for name in parameters.searched if parameters[name].kind not in ("amplitude", "position")

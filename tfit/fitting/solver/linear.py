@@ -26,12 +26,11 @@ def project_out(rows: Floats, basis: Floats) -> Floats:
     return rows - rows.dot(basis.T).dot(basis)
 
 
-def multiply_rows(curves: Floats | Sequence[Floats], weights: Floats) -> Floats:
-    """The product of each weighted row with each, of one stack of curves or of several in turn.
+def multiply_rows(stacks: Sequence[Floats], weights: Floats) -> Floats:
+    """The product of each weighted row with each, over these stacks of curves in turn.
 
     A block of pixels at a time, without the rows that are zero there: most belong to one window of a survey.
     """
-    stacks = [curves] if isinstance(curves, np.ndarray) else curves
     count = sum(map(len, stacks))
     products = np.zeros((count, count))
     for start in range(0, weights.size, _BLOCK_PIXELS):

@@ -78,24 +78,22 @@ def list_variations(
             continue
         moves = {name: share * (other.point.values[there[name]] - values[name]) for name in names}
         if alternative.source != "window" or not _is_mere_noise(uncertainty, other, moves, there):
-            moves_K = {
-                system: {role: moves[name] for role, name in roles.items()} for system, roles in followed.items()
-            }
-            rows.append(Variation(alternative.source, alternative.change, moves_K))
+            rows.append(Variation(alternative.source, alternative.change, _group_moves(moves, followed)))
     if problem.settings.model != "plain":
         rows.append(_tilt_strengths(solution, followed))
     return (*rows, *_keep_largest(uncertainty, followed, estimated))
+
+
+def _group_moves(moves: Mapping[str, float], followed: Followed, share: float = 1.0) -> dict[str, dict[str, float]]:
+    """This share of the moves of the parameters, by system and role."""
+    return {system: {role: share * moves[name] for role, name in roles.items()} for system, roles in followed.items()}
 
 
 def _keep_largest(uncertainty: Uncertainty, followed: Followed, estimated: Sequence[Estimated]) -> list[Variation]:
     """Of these many alternatives, those of each source that move some temperature the most, if notably."""
     rows = []
     for source, change, moves, evidence in estimated:
-        share = weigh_move(evidence)
-        moves_K = {
-            system: {role: share * moves[name] for role, name in roles.items()} for system, roles in followed.items()
-        }
-        rows.append(Variation(source, change, moves_K))
+        rows.append(Variation(source, change, _group_moves(moves, followed, share=weigh_move(evidence))))
     largest: dict[tuple[str, str], Variation] = {}  # by source and parameter
     for system, roles in followed.items():
         for role, name in roles.items():
